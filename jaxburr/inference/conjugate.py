@@ -1,0 +1,126 @@
+"""The gamma posterior of a power parameter, in closed form.
+
+Means, LINEX, entropy and related estimates of the parameter, the hazard and the reliability are
+exact. What has no closed form, and a likelihood with further factors such as unobserved early
+failures, is a one-dimensional integral, which the grid does to about twelve digits. That is also
+the stable form of the alternating sums in the literature.
+"""
+
+from typing import Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.families.base import Family
+from jaxburr.functionals import Functional
+from jaxburr.inference.model import Model
+from jaxburr.inference.quadrature import Quadrature
+from jaxburr.numerics.arrays import Array, first_failure, flag
+from jaxburr.numerics.special import log1prel, log_gamma_ratio
+from jaxburr.numerics.status import DataError, Status
+from jaxburr.requests import Answer, ExponentialMean, Mean, Request
+
+
+class GammaKernel(Quadrature):
+    """A gamma prior on a power parameter, with further factors in the likelihood."""
+
+    name = "conjugate"
+
+    @classmethod
+    def applies(cls, model: Model) -> bool:
+        power = model.family.power_parameter
+        if power is None or model.free != (power,) or model.prior is None:
+            return False
+        is_positive = model.family._constraints[power].is_positive
+        return is_positive and model.prior.gamma_kernel(power, model.fixed) is not None
+
+    @classmethod
+    def check(cls, model: Model) -> None:
+        if not cls.applies(model):
+            power, family = model.family.power_parameter, model.family.__name__
+            need = f"needs {power} as the only free parameter, with a gamma, exponential or "
+            reason = f"{need}Jeffreys prior" if power else f"does not apply to {family}"
+            raise DataError(f"the conjugate method {reason}: use method='auto'")
+
+
+class Conjugate(GammaKernel):
+    """The posterior is Gamma(shape, rate)."""
+
+    shape: Array
+    rate: Array
+    evidence: Array
+    exact_status: Array
+
+    @classmethod
+    def prepare(cls, model: Model, level: int, hint: Family | None = None) -> Self:
+        shape, rate, evidence = gamma_posterior(model)
+        exact_status = first_failure(
+            flag(~model._valid(), Status.INVALID_INPUT),
+            flag(~((shape > 0) & (rate > 0)), Status.DIVERGENT),
+        )
+        grid = Quadrature.prepare(model, level, hint)._fields()
+        # The closed form knows whether the posterior is proper; the grid can only fail to reach.
+        grid["status"] = first_failure(exact_status, flag(grid["status"] != 0, Status.INACCURATE))
+        return cls(**grid, shape=shape, rate=rate, evidence=evidence, exact_status=exact_status)
+
+    def log_evidence(self) -> Answer:
+        return self._exact(self.evidence, False)
+
+    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+        form = phi._in_power(self.model.dist_at((1.0,)))
+        if form is not None and isinstance(request, Mean | ExponentialMean):
+            kind, m = form
+            s = request.s if isinstance(request, ExponentialMean) else None
+            if kind == "linear" and request.log:
+                log_value, divergent = self._log_power_mean(s)
+                return self._exact(m * jnp.exp(log_value), divergent)
+            if kind == "linear":
+                return self._exact(*self._exponential_mean(m, s))
+            if kind == "exp" and request.log:
+                log_value, divergent = self._exponential_mean(m, s)
+                return self._exact(jnp.exp(log_value), divergent)
+            if s is None and not request.log:
+                log_mean = -self.shape * jnp.log1p(-m / self.rate)
+                return self._exact(
+                    jnp.exp(log_mean) if kind == "exp" else -jnp.expm1(log_mean), False
+                )
+        return super().answer(phi, request, alternative)
+
+    def _exponential_mean(self, m: Array, s: Array) -> tuple[Array, Array]:
+        """ln E[exp(s m k)] / s, and whether it is infinite."""
+        mean = m * self.shape / self.rate
+        if s is None:
+            return mean, False
+        return mean * log1prel(-s * m / self.rate), s * m >= self.rate
+
+    def _log_power_mean(self, s: Array) -> tuple[Array, Array]:
+        """ln E[k^s] / s, and whether it is infinite."""
+        if s is None:
+            return lax.digamma(self.shape) - jnp.log(self.rate), False
+        small = jnp.abs(s) < 3e-5 * self.shape
+        safe = jnp.where(small, 1.0, s)
+        near_zero = lax.digamma(self.shape + jnp.where(small, s, 0.0) / 2)
+        value = jnp.where(small, near_zero, log_gamma_ratio(self.shape, safe) / safe)
+        return value - jnp.log(self.rate), self.shape + s <= 0
+
+    def _exact(self, value: Array, divergent: Array) -> Answer:
+        status = first_failure(
+            self.exact_status, flag(divergent | ~(abs(value) < np.inf), Status.DIVERGENT)
+        )
+        return Answer(value, jnp.zeros(()), status, jnp.zeros(()))
+
+
+def gamma_posterior(model: Model) -> tuple[Array, Array, Array]:
+    """Shape and rate of the posterior, and the log evidence."""
+    assert model.prior is not None
+    unit = model.dist_at((1.0,))
+    kernel = model.prior.gamma_kernel(model.free[0], model.fixed)
+    assert kernel is not None
+    shape, rate = kernel
+    if model.prior_power is not None:
+        shape, rate = model.prior_power * (shape - 1) + 1, model.prior_power * rate
+    sums = model.terms.power_sums(unit)
+    constant = sums.constant + model.log_prior(unit) + rate
+    shape, rate = shape + sums.events, rate + sums.exposure
+    return shape, rate, constant + lax.lgamma(shape) - shape * jnp.log(rate)

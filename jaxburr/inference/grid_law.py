@@ -1,0 +1,126 @@
+"""The posterior law of a functional, from a quadrature grid."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.functionals import Functional
+from jaxburr.inference.laws import loss_at, minimise_risk
+from jaxburr.inference.model import Model
+from jaxburr.numerics import normal
+from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
+from jaxburr.numerics.grid import Grid
+from jaxburr.numerics.lines import Lines, lines_across, probability_below, split_means
+from jaxburr.numerics.record import Record, static
+from jaxburr.numerics.roots import find_root
+from jaxburr.numerics.special import log, total
+from jaxburr.numerics.status import Status
+from jaxburr.numerics.tracing import Program
+from jaxburr.requests import Answer
+
+# Posterior mass on which φ may be NaN, through overflow far out, before that counts.
+IGNORABLE = 1e-13
+
+
+class GridLaw(Record):
+    """`levels` is φ on its link scale at the nodes; `centre` and `spread` are robust to tails."""
+
+    grid: Grid
+    model: Model
+    phi: Functional
+    levels: Array
+    centre: Array
+    spread: Array
+    status: Array
+    second_best: bool = static()
+
+    @classmethod
+    def of(cls, grid: Grid, model: Model, phi: Functional, second_best: bool) -> "GridLaw":
+        weights, args = lax.stop_gradient((grid.rule.weights, (model, phi)))
+        levels = jax.vmap(_link, (0, None))(grid.rule.nodes, args)
+        undefined = total(jnp.isnan(levels) * 1.0, weights) > IGNORABLE
+        finite = jnp.where(jnp.isfinite(levels), weights, 0.0)
+        centre = levels[jnp.argmax(finite)]
+        distance = jnp.abs(levels - centre)
+        # The geometric mean distance of a normal variable from its centre is 0.53 deviations.
+        apart = jnp.where(distance > 1e-13 * (1 + jnp.abs(centre)), finite, 0.0)
+        log_distance = total(log(jnp.where(apart > 0, distance, 1.0)), apart) / total(apart)
+        spread = jnp.where(total(apart) > 0, jnp.exp(log_distance) / 0.53, 0.0)
+        status = flag(undefined, Status.UNDEFINED)
+        return cls(grid, model, phi, levels, centre, spread, status, second_best)
+
+    def quantile(self, p: Array) -> Answer:
+        fixed_p, weights = lax.stop_gradient((p, self.grid.rule.weights))
+        guess = self.centre + self.spread * normal.quantile(fixed_p)
+        lines = lines_across(self.grid, self.levels, guess, self.second_best)
+        # Nothing is solved where the answer is plain: φ is constant, or infinite there.
+        infinite_mass = total((self.levels == np.inf) * 1.0, weights)
+        plain = (
+            (self.spread == 0) | (infinite_mass > 1.05 * (1 - fixed_p) + 0.01) | (self.status != 0)
+        )
+
+        def gap(x: Array, args: Any) -> tuple[Array, Array]:
+            lines, p, plain, functional = args
+            below, error = probability_below(lines, _link, functional, x)
+            below = jnp.clip(below, 1e-300, 1 - 1e-16)
+            value = jnp.log(below / p) - jnp.log((1 - below) / (1 - p))
+            return jnp.where(plain, 0.0 + (x - lax.stop_gradient(x)), value), error
+
+        args = (lines, p, plain, (self.model, self.phi))
+        reach = jnp.where(infinite_mass > 0, 1e4, 1e15)
+        root = find_root(
+            gap, args, guess, self.spread, tolerance=1e-10, reach=reach, has_extra=True
+        )
+        error = root.extra + total(self.grid.rule.edges) + self.grid.rule.noise
+        error = (error / (fixed_p * (1 - fixed_p)) + jnp.abs(root.residual)) / root.slope
+        error = jnp.where(plain, 0.0, jnp.where(jnp.isnan(error), np.inf, error))
+        infinite = (infinite_mass > 0) & (plain | ~root.found)
+        status = first_failure(
+            self.status, flag(infinite, Status.DIVERGENT), flag(~root.found, Status.NOT_CONVERGED)
+        )
+        doubt = jnp.where(status == Status.NOT_CONVERGED.value, np.inf, 0.0)
+        return Answer(self._or_constant(root.x), lax.stop_gradient(error), status, doubt)
+
+    def minimiser(self, loss: Program) -> Answer:
+        # A scan first, so that a loss with several minima ends in the lowest.
+        candidates = self.centre + self.spread * np.linspace(-4.0, 4.0, 33)
+        stride = slice(None, None, 1 + 2 * (self.levels.size // 40_000))
+        phi, fixed_loss, weights = lax.stop_gradient(
+            (self.phi, loss, self.grid.rule.weights[stride])
+        )
+        truths = phi._unlink(jnp.where(weights > 1e-16, self.levels[stride], self.centre))
+
+        def rough_risk(x: Array) -> Array:
+            values = jax.vmap(lambda t: loss_at(fixed_loss, phi._unlink(x), t))(truths)
+            return total(values, weights)
+
+        rough = jax.vmap(rough_risk)(candidates)
+        start = candidates[jnp.argmin(jnp.where(jnp.isnan(rough), np.inf, rough))]
+        lines = lines_across(self.grid, self.levels, start, self.second_best)
+        found = minimise_risk(_risks, (lines, loss, self.model, self.phi), start, self.spread)
+        solved = jnp.where(self.spread == 0, 0, found.status)
+        return Answer(
+            self._or_constant(found.value),
+            jnp.where(self.spread == 0, 0.0, found.error),
+            first_failure(self.status, solved),
+            found.doubt,
+        )
+
+    def _or_constant(self, x: Array) -> Array:
+        heaviest = jnp.argmax(lax.stop_gradient(self.grid.rule.weights))
+        constant = _link(tuple(u[heaviest] for u in self.grid.rule.nodes), (self.model, self.phi))
+        return jnp.where(self.spread == 0, constant, x)
+
+
+def _link(u: Vector, args: tuple[Model, Functional]) -> Array:
+    return args[1]._link(args[0].dist(u))
+
+
+def _risks(x: Array, args: tuple[Lines, Program, Model, Functional]) -> Array:
+    lines, loss, model, phi = args
+    estimate = phi._unlink(x)
+    integrand = lambda u: loss_at(loss, estimate, phi._value(model.dist(u)))
+    return split_means(lines, _link, (model, phi), x, integrand)

@@ -1,0 +1,105 @@
+"""Quantiles, shortest intervals and custom losses, from the posterior law of one functional."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.functionals import Functional
+from jaxburr.numerics.arrays import Array, first_failure, flag
+from jaxburr.numerics.derivatives import slope
+from jaxburr.numerics.roots import find_root
+from jaxburr.numerics.special import sigmoid
+from jaxburr.numerics.status import Status
+from jaxburr.numerics.tracing import Program, Tracked
+from jaxburr.requests import Answer, Fractile, Minimiser, Request, Shortest
+
+# The tail probability that stands for the end of the range in a one-sided shortest interval.
+_END = 1e-9
+
+
+class Law(Protocol):
+    """A pytree. Its answers are on the link scale of `phi`, where `spread` is a typical width."""
+
+    @property
+    def phi(self) -> Functional: ...
+    @property
+    def spread(self) -> Array: ...
+    def quantile(self, p: Array) -> Answer: ...
+    def minimiser(self, loss: Program) -> Answer: ...
+
+
+def answer_from_law(law: Law, request: Request) -> Answer:
+    if isinstance(request, Shortest):
+        return _shortest(law, request.level)
+    if isinstance(request, Minimiser):
+        return _unlinked(law, law.minimiser(request.loss))
+    assert isinstance(request, Fractile)
+    return _unlinked(law, law.quantile(request.p))
+
+
+def loss_at(loss: Program, estimate: Array, truth: Array) -> Array:
+    return loss(Tracked(estimate), Tracked(truth)).value
+
+
+def minimise_risk(
+    risks: Callable[[Array, Any], Array], args: Any, start: Array, scale: Array
+) -> Answer:
+    """The zero of the risk's slope. `risks` gives the risk, then differences that show its error."""
+
+    def gradient(x: Array, args: Any) -> tuple[Array, Array]:
+        slopes = slope(lambda v: risks(v, args), x)[1]
+        return slopes[0], jnp.sum(jnp.abs(slopes[1:]))
+
+    root = find_root(gradient, args, start, scale, tolerance=1e-10, reach=100.0, has_extra=True)
+    # A slope of exactly 0 with no curvature in sight is a loss that is flat, not a minimum.
+    probe = lax.stop_gradient(jnp.where(jnp.isnan(root.slope), np.nan, root.slope))
+    error = (root.extra + jnp.abs(root.residual)) / probe
+    status = first_failure(
+        flag(jnp.isnan(root.residual), Status.UNDEFINED),
+        flag(~root.found | jnp.isnan(probe), Status.NOT_CONVERGED),
+    )
+    return Answer(root.x, error, status, jnp.zeros(()))
+
+
+def _unlinked(law: Law, answer: Answer) -> Answer:
+    value, gain = slope(law.phi._unlink, answer.value)
+    size, gain, spread = lax.stop_gradient((jnp.abs(value), gain, law.spread))
+    error = answer.error * gain + 2e-13 * size
+    relative = error / jnp.maximum(size, jnp.where(law.phi._is_positive(), 1e-300, gain * spread))
+    status = first_failure(answer.status, flag(size == np.inf, Status.DIVERGENT))
+    doubt = jnp.where((status != 0) | jnp.isnan(relative), answer.doubt, relative)
+    return Answer(value, error, status, doubt)
+
+
+def _shortest(law: Law, level: Array) -> Answer:
+    """Slide the interval until the density is equal at its ends, or it meets an end of the range."""
+    edge = 12.0
+
+    def lower_tail(v: Array, level: Array) -> Array:
+        return (1 - level) * sigmoid(jnp.clip(v, -edge, edge))
+
+    def imbalance(v: Array, args: tuple[Law, Array]) -> Array:
+        law, level = args
+        width = jax.vmap(lambda p: slope(lambda q: law.phi._unlink(law.quantile(q).value), p)[1])
+        low, high = jnp.log(jnp.abs(width(lower_tail(v, level) + level * np.arange(2.0))))
+        # An upper end beyond every finite value is as wide as can be.
+        gap = jnp.clip(jnp.where(jnp.isnan(high), 50.0, high - low), -50.0, 50.0)
+        return gap + 100 * (v - jnp.clip(v, -edge, edge))
+
+    root = find_root(imbalance, (law, level), 0.0, 2.0, tolerance=1e-9)
+    tails = jnp.stack([lower_tail(root.x, level), _END, 1 - level - _END])
+    ends = jax.vmap(jax.vmap(lambda p: _unlinked(law, law.quantile(p))))(
+        jnp.stack([tails, tails + level], axis=1)
+    )
+    widths = lax.stop_gradient(ends.value[:, 1] - ends.value[:, 0])
+    usable = jnp.all(ends.status == 0, axis=1) & jnp.isfinite(widths)
+    best = jnp.argmin(jnp.where(usable, widths, np.inf))
+    value, error, status, _ = jax.tree.map(lambda x: x[best], ends)
+    failed = ~root.found & (best == 0) & (widths[0] > 0)
+    doubt = jnp.max(error) / jnp.maximum(jnp.max(jnp.abs(lax.stop_gradient(value))), 1e-300)
+    status = first_failure(status[0], status[1], flag(failed, Status.NOT_CONVERGED))
+    return Answer(value, error, status, jnp.where((status != 0) | jnp.isnan(doubt), 0.0, doubt))

@@ -1,0 +1,112 @@
+"""The maximum of a likelihood, or the reason why there is none."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.families.base import Family, Limit, Rough
+from jaxburr.families.pareto import Pareto
+from jaxburr.inference.effort import FAST, STANDARD
+from jaxburr.inference.model import Model, log_height
+from jaxburr.inference.modes import find_mode
+from jaxburr.numerics import newton
+from jaxburr.numerics.arrays import Array, first_failure, flag
+from jaxburr.numerics.newton import Optimum
+from jaxburr.numerics.special import total
+from jaxburr.numerics.status import Status
+
+# Values of `Maximum.reason`. One that is 0 or more is an index into the family's open limits.
+PLATEAU, DEGENERATE, NO_FAILURES = -1, -2, -3
+
+
+class Maximum(NamedTuple):
+    """`supremum` is the least upper bound of the log-likelihood, where that is known."""
+
+    optimum: Optimum
+    status: Array
+    supremum: Array
+    reason: Array
+    limit_fits: tuple[Family, ...]
+
+
+def open_limits(model: Model) -> list[Limit]:
+    return [limit for limit in model.family._limits if set(limit.needs) <= set(model.free)]
+
+
+def maximise_likelihood(
+    model: Model, level: int, hint: Family | None = None, tolerance: float = 1e-6
+) -> Maximum:
+    """Search from every start, then compare with what the family's limits reach."""
+    optimum = find_mode(log_height, model, level, hint, tolerance)
+    invalid = flag(~model._valid(), Status.INVALID_INPUT)
+    converged = optimum.status == 0
+    if level == FAST and len(model.family._starts(Rough(1.0, 1.0, 1.0))) == 1:
+        # Such a likelihood has one maximum at most. The next pass explains any failure.
+        status = first_failure(invalid, flag(~converged, Status.NOT_CONVERGED))
+        return Maximum(optimum, status, optimum.value, jnp.int32(PLATEAU), ())
+
+    fixed, best = lax.stop_gradient((model, optimum.value))
+    fits = [_fit_limit(limit, fixed) for limit in open_limits(model)]
+    heights = jnp.stack([jnp.where(jnp.isnan(h), -np.inf, h) for _, h in fits] or [-np.inf])
+    highest = jnp.max(heights)
+    noise = 1e-9 + 1e-13 * jnp.abs(best)
+    at_limit = (highest > -np.inf) & (highest > best - jnp.where(converged, -noise, 1e3 * noise))
+    no_failures = total(fixed.terms.events()[1]) == 0
+    # Every observation is consistent with all lifetimes being one and the same.
+    tied = fixed.terms.last_alive() <= fixed.terms.first_failed()
+    degenerate = tied & (highest == np.inf) if fits else jnp.array(False)
+    degenerate |= tied & ~converged & ~at_limit & (optimum.value > -np.inf)
+
+    none = no_failures | degenerate | at_limit
+    status = first_failure(invalid, flag(none, Status.NO_MAXIMUM), optimum.status)
+    reason = jnp.select(
+        [no_failures, degenerate, at_limit], [NO_FAILURES, DEGENERATE, jnp.argmax(heights)], PLATEAU
+    )
+    supremum = jnp.select(
+        [status == 0, no_failures | degenerate, at_limit], [optimum.value, np.nan, highest], np.nan
+    )
+    return Maximum(optimum, status, supremum, reason, tuple(dist for dist, _ in fits))
+
+
+def _fit_limit(limit: Limit, model: Model) -> tuple[Family, Array]:
+    fixed = dict(limit.pins) | {
+        new: model.fixed[old] for old, new in limit.inherits if old in model.fixed
+    }
+    if limit.family is Pareto:
+        return _fit_pareto(model, fixed.get("threshold"))
+    simpler = Model(model.terms, fixed, limit.family)
+    optimum = find_mode(log_height, simpler, STANDARD)
+    return simpler.dist(optimum.x), jnp.where(optimum.status == 0, optimum.value, -np.inf)
+
+
+def _fit_pareto(model: Model, threshold: Array) -> tuple[Family, Array]:
+    """The likelihood jumps or kinks in the threshold, so Newton's method is not used on it."""
+    terms = model.terms
+    is_plain = terms.is_gamma_kernel(Pareto)
+
+    def profile(threshold: Array) -> tuple[Family, Array]:
+        sums = terms.power_sums(Pareto._unchecked(index=1.0, threshold=threshold))
+        if is_plain:
+            index = sums.events / sums.exposure
+            height = sums.constant + sums.events * (jnp.log(index) - 1)
+            return Pareto._unchecked(index=index, threshold=threshold), height
+        simpler = Model(terms, {"threshold": threshold}, Pareto)
+        optimum = newton.search(log_height, (0.0,), simpler, tolerance=1e-8)
+        return simpler.dist(optimum.x), optimum.value
+
+    top = terms.first_failed()
+    if threshold is not None or is_plain:
+        return profile(jnp.exp(top) if threshold is None else jnp.asarray(threshold, float))
+
+    def zoom(ends: Any, _: None) -> tuple[Any, Any]:
+        candidates = jnp.linspace(*ends, 17)
+        fits = jax.vmap(profile)(jnp.exp(candidates))
+        i = jnp.argmax(fits[1])
+        around = candidates[jnp.maximum(i - 1, 0)], candidates[jnp.minimum(i + 1, 16)]
+        return around, jax.tree.map(lambda x: x[i], fits)
+
+    span = 2 * (jnp.max(terms.events()[0]) - top) + 2
+    return jax.tree.map(lambda x: x[-1], lax.scan(zoom, (top - span, top), length=10)[1])

@@ -1,0 +1,77 @@
+"""What every method of computing a posterior offers."""
+
+from typing import ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.families.base import Family
+from jaxburr.functionals import Functional
+from jaxburr.inference.effort import FINE, STANDARD, Effort
+from jaxburr.inference.model import Model
+from jaxburr.numerics.arrays import Array, first_failure
+from jaxburr.numerics.record import Record
+from jaxburr.numerics.status import Status
+from jaxburr.requests import Answer, Request
+
+
+class Method(Record):
+    """A prepared posterior: the work that all functionals and losses share.
+
+    Everything here is a pure function, for one scalar functional and one scalar request.
+    """
+
+    model: Model
+    status: Array
+
+    name: ClassVar[str]
+    # Whether it is an expansion, which gives a number even for an expectation that is infinite.
+    is_approximation: ClassVar[bool] = False
+
+    @classmethod
+    def check(cls, model: Model) -> None:
+        """Raise a DataError if the method does not apply."""
+
+    @classmethod
+    def ladder(cls, dim: int) -> list[Effort]:
+        """The efforts to try in turn."""
+        return [Effort(STANDARD), Effort(FINE)]
+
+    @classmethod
+    def traced_ladder(cls, dim: int) -> list[Effort]:
+        """The same under jit or vmap, where every rung is compiled whether it is needed or not."""
+        return [Effort(STANDARD)]
+
+    @classmethod
+    def has_alternative(cls, dim: int, phi: Functional, request: Request) -> bool:
+        return False
+
+    @classmethod
+    def has_fast_pass(cls, dim: int, requests: list[Request]) -> bool:
+        return True
+
+    @classmethod
+    def prepare(cls, model: Model, level: int, hint: Family | None = None) -> Self:
+        raise NotImplementedError
+
+    @property
+    def width(self) -> int:
+        """Roughly how many numbers one answer holds in memory."""
+        return 64
+
+    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+        raise NotImplementedError
+
+    def log_evidence(self) -> Answer:
+        raise NotImplementedError
+
+    def judged(self, value: Array, error: Array, doubt: Array, status: Array = 0) -> Answer:
+        """An answer whose status includes that of the posterior itself."""
+        status = first_failure(self.status, status)
+        doubt = jnp.where(jnp.isnan(doubt) | ~jnp.all(jnp.isfinite(value)), np.inf, doubt)
+        doubt = jnp.where(
+            status == 0, doubt, jnp.where(status == Status.NOT_CONVERGED.value, np.inf, 0.0)
+        )
+        error = jnp.broadcast_to(error, jnp.shape(value))
+        return Answer(value, lax.stop_gradient(error), status, lax.stop_gradient(doubt))

@@ -1,0 +1,106 @@
+"""Starting values from the data, and the search for a highest point."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.families.base import Family, Rough
+from jaxburr.inference.effort import FAST, FINE
+from jaxburr.inference.model import Model
+from jaxburr.likelihood import Terms
+from jaxburr.numerics import newton
+from jaxburr.numerics.arrays import Array, Vector
+from jaxburr.numerics.constraints import Constraint
+from jaxburr.numerics.lbfgs import climb
+from jaxburr.numerics.newton import Objective, Optimum
+from jaxburr.numerics.special import total
+
+
+def find_mode(
+    f: Objective, model: Model, level: int, hint: Family | None = None, tolerance: float = 1e-10
+) -> Optimum:
+    """The highest point of f(u, model) over several starts, differentiable in the model.
+
+    At the FAST level only the family's own starts are tried, to `tolerance`, and a family that
+    declares none starts at `hint`.
+    """
+    starts = _starts(f, lax.stop_gradient(model), level, hint)
+
+    def run(start: Vector) -> Optimum:
+        if level == FAST:
+            return newton.search(f, start, model, tolerance=tolerance, max_steps=25, unroll=True)
+        return newton.search(f, climb(f, start, model) if level >= FINE else start, model)
+
+    if len(starts) == 1:
+        return newton.differentiable(f, run(starts[0]), model)
+    stacked = tuple(jnp.stack(column) for column in zip(*starts, strict=True))
+    # On long data, starts run in turn so that the quick ones do not wait for the slow ones.
+    in_turn = model.terms.points.y.shape[0] > 256
+    found = lax.map(run, stacked) if in_turn else jax.vmap(run)(stacked)
+    return newton.differentiable(f, newton.best_of(found), model)
+
+
+def declares_starts(family: type[Family]) -> bool:
+    return family._log_sf is not Family._log_sf
+
+
+def rough_fit(terms: Terms) -> Rough:
+    """A Weibull shape from the spread of the log failure times, and the scale that goes with it."""
+    y, weight = terms.events()
+    events = total(weight)
+    mean = total(y, weight) / events
+    spread = jnp.sqrt(total((y - mean) ** 2, weight) / events)
+    shape = jnp.where(spread > 1e-7, np.pi / np.sqrt(6) / spread, 1.0)
+    exposed = jnp.concatenate(
+        [jnp.maximum(terms.points.survival, 0), weight[terms.points.y.size :]]
+    )
+    top = jnp.max(y)
+    exposure = total(jnp.exp(shape * (y - top)), exposed)
+    scale = jnp.exp(top + jnp.log(exposure / jnp.maximum(events, 0.5)) / shape)
+    return Rough(shape, scale, jnp.minimum(jnp.exp(terms.first_failed()), scale))
+
+
+def _starts(f: Objective, model: Model, level: int, hint: Family | None) -> list[Vector]:
+    family = model.family
+    rough = rough_fit(model.terms)
+    if level == FAST and isinstance(hint, family) and not declares_starts(family):
+        return [_complete(lax.stop_gradient(hint._fields()), model, rough)]
+    starts = [_complete(given, model, rough) for given in family._starts(rough)]
+    if level == FAST:
+        return starts
+    if not declares_starts(family):
+        return starts + _scan(f, model, starts[0], jnp.log(rough.scale))
+    # Unit shapes, for when the prior outweighs the data.
+    neutral = {name: _typical(c, rough) for name, c in family._constraints.items()}
+    return starts + [_complete(neutral, model, rough)] * (len(model.free) > 1 or level >= FINE)
+
+
+def _typical(constraint: Constraint, rough: Rough) -> Array:
+    return constraint.from_real(constraint.unit * jnp.log(rough.scale) if constraint.unit else 0.0)
+
+
+def _complete(given: dict[str, Array], model: Model, rough: Rough) -> Vector:
+    """Coordinates from some parameters; a power parameter gets its best value given the rest."""
+    family, power = model.family, model.family.power_parameter
+    values = {n: given.get(n, _typical(family._constraints[n], rough)) for n in model.free}
+    if power in values and power not in given:
+        exposure = model.terms.power_sums(model.dist_at(tuple(values.values()))).exposure
+        values[str(power)] = jnp.maximum(total(model.terms.events()[1]), 0.5) / exposure
+    u = (c.to_real(values[n]) for n, c in zip(model.free, model.ranges(), strict=True))
+    return tuple(jnp.where(jnp.abs(x) < np.inf, x, 0.0) for x in u)
+
+
+def _scan(f: Objective, model: Model, centre: Vector, log_scale: Array) -> list[Vector]:
+    """The best few points of a coarse scan, for a family that says nothing of its parameters."""
+    dim = len(centre)
+    options = jnp.stack([0.0, -2.0, 2.0, -5.0, -log_scale, log_scale, -2.0 - log_scale])
+    picks = np.random.default_rng(0).integers(options.size, size=(400, dim))
+    if dim <= 3:
+        picks = np.array(list(itertools.product(range(options.size), repeat=dim)))
+    points = tuple(centre[i] + options[picks[:, i]] for i in range(dim))
+    values = jax.vmap(lambda u: f(u, model))(points)
+    best = lax.top_k(jnp.where(values < np.inf, values, -np.inf), 4)[1]
+    return [tuple(x[best[n]] for x in points) for n in range(4)]

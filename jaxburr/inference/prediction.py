@@ -1,0 +1,59 @@
+"""The predictive distribution of a future observation."""
+
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxburr.inference.forecast import Outlasts
+from jaxburr.inference.results import Estimate, Interval
+from jaxburr.numerics.arrays import Array, concrete
+from jaxburr.numerics.constraints import Constraint
+from jaxburr.numerics.record import Record, checked
+from jaxburr.requests import Answer, Forecast, Mean, Shortest
+
+if TYPE_CHECKING:
+    from jaxburr.inference.posterior import Posterior
+
+
+class Prediction(Record):
+    """A future record or failure time, with the parameters integrated out."""
+
+    _posterior: "Posterior"
+    _event: Outlasts
+
+    def quantile(self, p: Array, *, throw: bool | None = None) -> Estimate:
+        """The time that the observation stays below with probability p."""
+        return self._posterior._estimate(self._quantile(p), throw, lambda: "the prediction")
+
+    def interval(self, level: Array = 0.95, *, throw: bool | None = None) -> Interval:
+        """The equal-tailed prediction interval."""
+        tail = (1 - Shortest(level).level) / 2
+        ends = self._quantile(tail), self._quantile(1 - tail)
+        return self._posterior._interval(*ends, throw, lambda: "the prediction interval")
+
+    def sf(self, y: Array, *, throw: bool | None = None) -> Estimate:
+        """The probability that the observation exceeds the time y, which may be an array."""
+        y = checked(y, Constraint(0.0, includes_lower=True), "the time")
+        event = self._event._replace(y=jnp.log(jnp.where(y == 0, 1e-300, y)))
+        answer = self._posterior._ask(event, Mean())
+        if event.kind == "lower_records":
+            answer = answer._replace(value=1 - answer.value)
+        return self._posterior._estimate(answer, throw, lambda: "the predictive probability")
+
+    def describe(self) -> str:
+        """Which observation is predicted, in words."""
+        event = self._event
+        which = "the next" if event.steps == 1 else f"{event.steps} ahead: the"
+        if event.kind != "failures":
+            return f"{which} {event.kind[:-1].replace('_', ' ')}"
+        if concrete(event.origin) != -np.inf:
+            return f"failure {event.steps} of the {float(event.units):g} units still running"
+        if event.units == 1:
+            return "the life of a new unit"
+        return f"failure {event.steps} of {float(event.units):g} new units"
+
+    def _quantile(self, p: Array) -> Answer:
+        answer = self._posterior._ask(self._event, Forecast(p))
+        time = jnp.exp(answer.value)
+        return answer._replace(value=time, error=answer.error * time)

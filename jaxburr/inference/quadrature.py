@@ -1,0 +1,210 @@
+"""The posterior by adaptive quadrature. One grid serves every functional and loss."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.families.base import Family
+from jaxburr.functionals import Functional
+from jaxburr.inference.effort import FAST, FINE, FINEST, STANDARD, Effort
+from jaxburr.inference.grid_law import IGNORABLE, GridLaw
+from jaxburr.inference.laws import answer_from_law
+from jaxburr.inference.method import Method
+from jaxburr.inference.model import Model, hoist, log_density
+from jaxburr.inference.modes import find_mode
+from jaxburr.inference.tails import Tails, probe_tails
+from jaxburr.numerics import newton
+from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
+from jaxburr.numerics.grid import Grid, adaptive_grid
+from jaxburr.numerics.newton import Optimum
+from jaxburr.numerics.record import static
+from jaxburr.numerics.rules import Rule, hermite_pair
+from jaxburr.numerics.special import total
+from jaxburr.numerics.status import DataError, Status
+from jaxburr.requests import Answer, ExponentialMean, Mean, Request
+
+MAX_DIMENSION = 4
+# Nodes an axis at the STANDARD, FINE and FINEST level.
+_NODES = {1: (128, 512, 2048), 2: (64, 128, 320), 3: (64, 128, 128), 4: (24, 40, 40)}
+# A posterior from this many rows is close to normal, and each node is dear: start coarser.
+_LONG_DATA, _LONG_DATA_NODES = 20_000, 32
+_HERMITE_ORDERS = (13, 11)
+
+
+class Quadrature(Method):
+    """At the FAST level with two parameters, `grid` has a Gauss-Hermite rule and no cubes."""
+
+    mode: Optimum
+    grid: Grid
+    tails: Tails
+    level: int = static()
+
+    name = "quadrature"
+
+    @classmethod
+    def check(cls, model: Model) -> None:
+        if len(model.free) > MAX_DIMENSION:
+            raise DataError(
+                f"quadrature handles up to {MAX_DIMENSION} free parameters, and there are "
+                f"{len(model.free)}: fix some, use method='tierney_kadane', or hand the "
+                "log_density of that posterior to an MCMC library"
+            )
+
+    @classmethod
+    def ladder(cls, dim: int) -> list[Effort]:
+        if dim > 2:
+            return [Effort(level, other) for level in (STANDARD, FINE) for other in (False, True)]
+        finer = [Effort(level, other) for level in (FINE, FINEST) for other in (False, True)]
+        return [Effort(STANDARD), *finer]
+
+    @classmethod
+    def traced_ladder(cls, dim: int) -> list[Effort]:
+        level = FINE if dim <= 2 else STANDARD
+        return [Effort(level), Effort(level, True)]
+
+    @classmethod
+    def has_alternative(cls, dim: int, phi: Functional, request: Request) -> bool:
+        if isinstance(request, Mean):
+            return not request.log and not phi._is_probability
+        return isinstance(request, ExponentialMean) or dim > 1
+
+    @classmethod
+    def has_fast_pass(cls, dim: int, requests: list[Request]) -> bool:
+        return dim == 1 or (
+            dim == 2 and all(isinstance(r, Mean | ExponentialMean) for r in requests)
+        )
+
+    @classmethod
+    def prepare(cls, model: Model, level: int, hint: Family | None = None) -> Self:
+        assert model.prior is not None
+        dim = len(model.free)
+        hoisted = hoist((0.0,), model) if dim == 1 else model
+        fixed = lax.stop_gradient(hoisted)
+        mode = find_mode(log_density, fixed, level if level != FINE else STANDARD, hint, 1e-3)
+        if level == FAST and dim == 2:
+            grid = Grid(hermite_pair(log_density, mode, model, _HERMITE_ORDERS), ())
+        else:
+            grid = adaptive_grid(log_density, mode, hoisted, _size(model, level), hoist)
+        tails = probe_tails(model, mode.x)
+        improper: Array = False
+        if not model.prior.known_proper:
+            far = sum(jnp.abs(x - m) for x, m in zip(grid.rule.nodes, mode.x, strict=True)) > 300
+            improper = tails.is_improper() | (total(far * 1.0, grid.rule.weights) > 1e-8)
+            lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > 25)
+            improper |= (mode.status == Status.NO_MAXIMUM.value) | lost
+        status = first_failure(
+            flag(~model._valid(), Status.INVALID_INPUT),
+            flag(improper, Status.DIVERGENT),
+            flag(mode.status != 0, Status.NOT_CONVERGED),
+        )
+        return cls._unchecked(
+            model=model, status=status, mode=mode, grid=grid, tails=tails, level=level
+        )
+
+    @property
+    def width(self) -> int:
+        return self.grid.rule.weights.shape[-1]
+
+    def log_evidence(self) -> Answer:
+        rule = self.grid.rule
+        return self.judged(rule.log_integral, rule.log_integral_error, rule.log_integral_error)
+
+    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+        if not isinstance(request, Mean | ExponentialMean):
+            found = answer_from_law(GridLaw.of(self.grid, self.model, phi, alternative), request)
+        elif alternative:
+            found = self._recentred(phi, request)
+        else:
+            found = self._expectation(phi, request)
+        estimate = found.value
+        if not isinstance(request, Mean | ExponentialMean) and not np.ndim(estimate):
+            estimate = jnp.where(
+                found.status == 0, estimate, phi._value(self.model.dist(self.mode.x))
+            )
+        divergent = self.tails.diverges(self.model, phi, request, estimate)
+        undefined = flag(found.status == Status.UNDEFINED.value, Status.UNDEFINED)
+        status = first_failure(undefined, flag(divergent, Status.DIVERGENT), found.status)
+        return self.judged(found.value, found.error, found.doubt, status)
+
+    def _expectation(self, phi: Functional, request: Mean | ExponentialMean) -> Answer:
+        rule = self.grid.rule
+        quantity = phi._log if request.log else phi._value
+        values = jax.vmap(lambda u: quantity(self.model.dist(u)))(rule.nodes)
+        centre = lax.stop_gradient(quantity(self.model.dist(self.mode.x)))
+        centre = jnp.where(jnp.isfinite(centre), centre, 0.0)
+        deviation, status = values - centre, jnp.int32(0)
+        s = request.s if isinstance(request, ExponentialMean) else 0.0
+        if self.grid.cubes:  # the fast rule leaves these cases to the next pass
+            weights = lax.stop_gradient(rule.weights)
+            undefined = total(jnp.isnan(values) * 1.0, weights) > IGNORABLE
+            infinite = jnp.any(jnp.isinf(values) & (weights > 0) & ~(s * values < 0))
+            status = first_failure(
+                flag(undefined, Status.UNDEFINED), flag(infinite, Status.DIVERGENT)
+            )
+            deviation = jnp.nan_to_num(deviation, posinf=1e300, neginf=-1e300)
+        if isinstance(request, Mean):
+            shift, error = rule.mean(deviation)
+        else:
+            shift, error = _exponential_mean(rule, deviation, s)
+        value = centre + shift
+        size = jnp.abs(value)
+        if request.log:
+            error += 2e-13 + 4e-16 * size
+            return Answer(jnp.exp(value), error * jnp.exp(value), status, error)
+        if phi._is_positive() is not True:
+            spread = total(jnp.minimum(jnp.abs(deviation), 1 / jnp.abs(s + 1e-300)), rule.weights)
+            size = jnp.where(phi._is_positive(), size, jnp.maximum(size, spread))
+        error += 2e-13 * size + 4e-16 * jnp.abs(centre)
+        return Answer(value, error, status, error / jnp.maximum(size, 1e-300))
+
+    def _recentred(self, phi: Functional, request: Mean | ExponentialMean) -> Answer:
+        """The ratio of two integrals, for an integrand whose mass is off the posterior's grid."""
+        is_mean = isinstance(request, Mean)
+        s = request.s if isinstance(request, ExponentialMean) else 1.0
+        on_log = is_mean or request.log
+
+        def tilted(u: Vector, args: Any) -> Array:
+            model, phi, s = args
+            dist = model.dist(u)
+            return log_density(u, model) + s * (phi._log(dist) if on_log else phi._value(dist))
+
+        args = (self.model, phi, s)
+        mode = newton.search(tilted, self.mode.x, args)
+        hoist_model = lambda u, a: (hoist(u, a[0]), *a[1:])
+        rule = adaptive_grid(tilted, mode, args, _size(self.model, self.level), hoist_model).rule
+        value = (rule.log_integral - self.grid.rule.log_integral) / s
+        error = (rule.log_integral_error + self.grid.rule.log_integral_error) / jnp.abs(s)
+        usable = (mode.status == 0) & (phi._is_positive() if on_log else True)
+        doubt = jnp.where(usable, error if on_log else error / jnp.abs(value), np.inf)
+        if on_log:
+            value, error = jnp.exp(value), error * jnp.exp(value)
+        return Answer(value, error, jnp.int32(0), doubt)
+
+
+def _size(model: Model, level: int) -> int:
+    dim = len(model.free)
+    sizes = _NODES[dim]
+    if sum(leaf.shape[0] for leaf in jax.tree.leaves(model.terms)) > 3 * _LONG_DATA:
+        sizes = (min(_LONG_DATA_NODES, sizes[0]), *sizes)
+    return sizes[max(level, STANDARD) - STANDARD]
+
+
+def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Array]:
+    """ln E[exp(s deviation)] / s and its error, with no cancellation at small s nor overflow."""
+    d = jnp.clip(deviation, -1e90, 1e90)
+    m1, m2, m3 = (total(power, rule.weights) for power in (d, d * d, d * d * d))
+    least = lax.stop_gradient(1e-4 / jnp.sqrt(m2 + 1e-200))
+    small = jnp.abs(s) < least
+    series = m1 + s * ((m2 - m1**2) / 2 + s * (m3 - 3 * m1 * m2 + 2 * m1**3) / 6)
+
+    safe = jnp.where(small, jnp.where(s < 0, -least, least), s)
+    exponent, shift = safe * deviation, 0.0
+    if rule.log_weights is not None:
+        exponent = jnp.maximum(exponent, -1e300)
+        shift = lax.stop_gradient(jnp.max(exponent + rule.log_weights) - jnp.max(rule.log_weights))
+    mean, error = rule.mean(jnp.expm1(exponent - shift))
+    value = jnp.where(small, series, (shift + jnp.log1p(mean)) / safe)
+    return value, (error + 4e-16 * jnp.abs(mean)) / ((1 + mean) * jnp.abs(safe))

@@ -1,0 +1,111 @@
+"""Answers for arrays of functionals and requests, and the climb from one effort to the next."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend.core import get_opaque_trace_state
+
+from jaxburr.functionals import Functional, field_element, field_shape
+from jaxburr.inference import effort
+from jaxburr.inference.effort import Effort
+from jaxburr.inference.forecast import Outlasts, forecast
+from jaxburr.inference.method import Method
+from jaxburr.inference.model import Model
+from jaxburr.numerics.arrays import Array, any_lane, concrete, first_failure, flag, map_elements
+from jaxburr.numerics.compile import kernel
+from jaxburr.numerics.status import DataError, Status
+from jaxburr.requests import Answer, Forecast, Request
+
+# The most numbers that the elements of an array of times may hold in memory together.
+_AT_ONCE = 300_000
+
+
+@kernel
+def prepare(model: Model, *, method: type[Method], level: int) -> Method:
+    return method.prepare(model, level)
+
+
+def common_shape(phi: Functional, request: Request) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(phi._shape(), field_shape(request))
+    except ValueError:
+        raise DataError(
+            f"the functional has shape {phi._shape()} and the loss or probability has shape "
+            f"{field_shape(request)}, which do not broadcast"
+        ) from None
+
+
+@kernel
+def respond(state: Method, phi: Functional, request: Request, *, alternative: bool) -> Answer:
+    """Answer for every element. Values are not masked yet, so that efforts can be merged."""
+    shape = common_shape(phi, request)
+    dim = min(len(state.model.free), 4)
+
+    def one(index: Array) -> Answer:
+        target, question = phi._element(index, shape), field_element(request, index, shape)
+        if isinstance(question, Forecast):
+            assert isinstance(target, Outlasts)
+            answer = forecast(state, target, question.p)
+        else:
+            answer = state.answer(target, question, alternative)
+        valid = target._valid() & question._valid()
+        status = first_failure(
+            flag(~jnp.asarray(valid), Status.INVALID_INPUT),
+            answer.status,
+            flag(answer.doubt > effort.REFUSE[dim], Status.INACCURATE),
+        )
+        return answer._replace(status=status, doubt=jnp.where(valid, answer.doubt, 0.0))
+
+    return map_elements(one, shape, state.width * int(np.prod(shape)) <= _AT_ONCE)
+
+
+@kernel
+def evidence_of(state: Method) -> Answer:
+    answer = state.log_evidence()
+    inaccurate = answer.doubt > effort.REFUSE[min(len(state.model.free), 4)]
+    return answer._replace(status=first_failure(answer.status, flag(inaccurate, Status.INACCURATE)))
+
+
+@kernel
+def less_doubtful(old: Answer, new: Answer) -> Answer:
+    def pick(a: Array, b: Array) -> Array:
+        better = new.doubt < old.doubt
+        return jnp.where(better.reshape(better.shape + (1,) * (a.ndim - better.ndim)), b, a)
+
+    return jax.tree.map(pick, old, new)
+
+
+def values_are_known(*inputs: Any) -> bool:
+    """Whether results computed from `inputs` can be inspected: eagerly or under grad alone."""
+    current = get_opaque_trace_state()
+    with jax.core.eval_context():
+        if current == get_opaque_trace_state():
+            return True
+    tracers = [x for x in jax.tree.leaves(inputs) if isinstance(x, jax.core.Tracer)]
+    return all(concrete(x) is not None for x in [jnp.negative(np.zeros(())), *tracers])
+
+
+def climb(ladder: list[Effort], attempt: Callable[[Effort], Answer], target: float) -> Answer:
+    """Try efforts in turn until the doubt is within `target`, keeping the best of each element."""
+    best = attempt(ladder[0])
+    for rung in ladder[1:]:
+        doubt = concrete(best.doubt)
+        if doubt is None:
+            best = _retry_if_needed(best, lambda rung=rung: attempt(rung), target)  # type: ignore[misc]
+        elif np.all(doubt <= target):
+            break
+        else:
+            new = attempt(rung)
+            # Replacing outright keeps a NaN derivative of the loser out of the result.
+            better = np.asarray(concrete(new.doubt)) < doubt
+            best = new if better.all() else less_doubtful(best, new) if better.any() else best
+    return best
+
+
+def _retry_if_needed(best: Answer, attempt: Callable[[], Answer], target: float) -> Answer:
+    needed = any_lane(best.doubt > target)
+    return lax.cond(needed, lambda: less_doubtful(best, attempt()), lambda: best)

@@ -1,0 +1,1 @@
+"""Data files, study specifications and stored results."""

@@ -1,0 +1,1 @@
+"""Solvers, quadrature and special functions. No statistics here."""

@@ -1,0 +1,74 @@
+"""Small helpers for values that may or may not be traced."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxburr.numerics.status import Status
+
+# A Python number, a NumPy array, a JAX array or a tracer.
+Array = Any
+# A point, one scalar a coordinate. Under vmap each stays a contiguous vector.
+Vector = tuple[Array, ...]
+Matrix = tuple[Vector, ...]
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf belongs to a JAX transformation."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def concrete(x: Array) -> np.ndarray | None:
+    """The value of `x`, which is known eagerly and under grad, but not under jit or vmap."""
+    if isinstance(x, jax.core.Tracer):
+        x = jax.lax.stop_gradient(x)
+        if isinstance(x, jax.core.Tracer):
+            return None
+    return np.asarray(x)
+
+
+def select(condition: Array, if_true: Any, if_false: Any) -> Any:
+    """`jnp.where` over two pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def flag(condition: Array, status: Status) -> Array:
+    """`status` where the condition holds, OK elsewhere."""
+    return jnp.where(condition, np.int32(status), np.int32(Status.OK))
+
+
+def first_failure(*statuses: Array) -> Array:
+    """The first status that is not OK."""
+    result = jnp.asarray(statuses[-1], jnp.int32)
+    for status in reversed(statuses[:-1]):
+        status = jnp.asarray(status, jnp.int32)
+        result = jnp.where(status != 0, status, result)
+    return result
+
+
+def nan_unless(ok: Array, x: Array) -> Array:
+    """`x`, or NaN. A product, so that the derivative of a failure is NaN too and not zero."""
+    return x * jnp.where(ok, 1.0, np.nan)
+
+
+@jax.custom_batching.custom_vmap
+def any_lane(condition: Array) -> Array:
+    """`any` that also reduces over enclosing vmaps, so that a `lax.cond` on it stays lazy."""
+    return jnp.any(condition)
+
+
+@any_lane.def_vmap
+def _any_lane_batched(_size: int, _batched: Any, condition: Array) -> tuple[Array, bool]:
+    return any_lane(jnp.any(condition)), False
+
+
+def map_elements(f: Callable[[Array], Any], shape: tuple[int, ...], vectorise: bool) -> Any:
+    """`f` of every flat index of `shape`: all at once, or in turn to bound memory."""
+    if not shape:
+        return f(0)
+    index = jnp.arange(int(np.prod(shape)))
+    flat = jax.vmap(f)(index) if vectorise else jax.lax.map(f, index)
+    return jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), flat)

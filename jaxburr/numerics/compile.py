@@ -1,0 +1,54 @@
+"""The one way in which jaxburr compiles a function."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Set by the command line to a function (jitted, name, args) -> result that keeps executables.
+executable_store: Callable[[Any, str, tuple[Any, ...]], Any] | None = None
+
+
+def require_float64() -> None:
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError(
+            "jaxburr needs float64, which has been turned off: call "
+            "jax.config.update('jax_enable_x64', True) and leave any enable_x64(False) block"
+        )
+
+
+def strong(leaf: Any) -> Any:
+    """A leaf with a definite type, so that 1.0 and jnp.float64(1) share a compilation."""
+    if isinstance(leaf, float):
+        return np.asarray(leaf)
+    if isinstance(leaf, int):
+        return np.asarray(leaf, dtype=bool if isinstance(leaf, bool) else np.int32)
+    if leaf.dtype == np.float32 or (getattr(leaf, "weak_type", False) and leaf.dtype.kind == "f"):
+        return jnp.asarray(leaf, dtype=np.float64)
+    return leaf
+
+
+def kernel(f: F) -> F:
+    """`jax.jit` for a function of positional pytrees and static keywords."""
+
+    def flat(structure: Any, options: Any, *leaves: Any) -> Any:
+        return f(*structure.unflatten(leaves), **dict(options))
+
+    flat.__name__ = f.__name__
+    jitted = jax.jit(flat, static_argnums=(0, 1))
+
+    @functools.wraps(f)
+    def call(*args: Any, **options: Any) -> Any:
+        require_float64()
+        leaves, structure = jax.tree.flatten(args)
+        flat_args = (structure, tuple(options.items()), *map(strong, leaves))
+        if executable_store is None:
+            return jitted(*flat_args)
+        return executable_store(jitted, f"{f.__module__}.{f.__name__}", flat_args)
+
+    return cast(F, call)

@@ -1,0 +1,159 @@
+"""Safeguarded Newton maximisation that works under jit and vmap and differentiates implicitly."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.numerics.arrays import Array, Matrix, Vector, select
+from jaxburr.numerics.derivatives import Quadratic, attach, expand, perturbation
+from jaxburr.numerics.linalg import advance, dot, factorise, largest
+from jaxburr.numerics.status import Status
+
+# f(x, args). Everything that may be differentiated goes in `args`, not in a closure.
+Objective = Callable[[Vector, Any], Array]
+
+_RUNNING = -1
+_FIRST_RADIUS = 2.0
+# Relative curvature below which a stationary point is taken for a plateau, not for a maximum.
+_FLAT = 1e-10
+
+
+class Optimum(NamedTuple):
+    """Where a search ended. NO_MAXIMUM means on a plateau; `curvature` is minus the Hessian."""
+
+    x: Vector
+    value: Array
+    curvature: Matrix
+    status: Array
+
+
+class _State(NamedTuple):
+    x: Vector
+    model: Quadratic
+    step: Vector
+    gain: Array  # of the full Newton step: twice the rise that the model predicts
+    radius: Array
+    boost: Array
+    status: Array
+
+
+def search(
+    f: Objective,
+    start: Vector,
+    args: Any,
+    *,
+    tolerance: float = 1e-12,
+    max_steps: int = 200,
+    unroll: bool = False,
+) -> Optimum:
+    """Maximise `f`, without derivatives of the result.
+
+    It stops when the Newton step is below `tolerance` in the metric of the Hessian (posterior
+    standard deviations), or at rounding noise, and then takes that last step. Steps that leave
+    the trust region or meet a Hessian of the wrong sign are damped; steps that lose are retried
+    shorter; and steps down an exponential wall, where Newton crawls, are lengthened.
+    """
+    start, args = lax.stop_gradient((tuple(jnp.asarray(v, float) for v in start), args))
+    zeros = tuple(jnp.zeros(()) for _ in start)
+    nothing = Quadratic(jnp.array(-np.inf), zeros, tuple(zeros for _ in start))
+    first = _State(
+        start, nothing, zeros, *map(jnp.array, (np.inf, _FIRST_RADIUS, 1.0)), jnp.int32(_RUNNING)
+    )
+
+    def step(carry: tuple[_State, Array]) -> tuple[_State, Array]:
+        state, count = carry
+        trial = advance(state.x, state.step)
+        model = expand(lambda x: f(x, args), trial, unroll)
+        return _update(state, trial, model, tolerance), count + 1
+
+    last, _ = lax.while_loop(
+        lambda carry: (carry[0].status == _RUNNING) & (carry[1] < max_steps), step, (first, 0)
+    )
+    ok = last.status == Status.OK.value
+    status = jnp.where(last.status == _RUNNING, np.int32(Status.NOT_CONVERGED), last.status)
+    x = select(ok, advance(last.x, last.step), last.x)
+    return Optimum(x, last.model.value, last.model.curvature, status)
+
+
+def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float) -> _State:
+    length = largest(state.step)
+    rise = new.value - state.model.value
+    finite = jnp.isfinite(new.value + sum(new.gradient) + sum(map(sum, new.curvature)))
+    # Close to the top the rise is lost in rounding, and the model is the better judge.
+    accepted = finite & ((rise >= 0) | ((state.gain < 1e-6) & (rise > -1e-6) & (length < 1e-2)))
+    x, model = select(accepted, (trial, new), (state.x, state.model))
+    radius = jnp.where(accepted, jnp.maximum(state.radius, 2 * length), length / 4)
+    on_wall = accepted & (state.gain > 30) & (state.gain < np.inf) & (rise > 0.6 * state.gain)
+    boost = jnp.where(on_wall, 2 * state.boost, 1.0)
+
+    factors = factorise(model.curvature)
+    newton = factors.solve(model.gradient)
+    gain = dot(newton, model.gradient)
+    trusted = factors.positive_definite & (largest(newton) <= radius)
+    damped = factorise(model.curvature, largest(model.gradient) / radius).solve(model.gradient)
+    step = select(trusted, newton, damped)
+    step = tuple(s * jnp.minimum(boost, radius / (largest(step) + 1e-300)) for s in step)
+
+    sizes = tuple(1 + jnp.abs(v) for v in x)
+    small = largest(tuple(s / v for s, v in zip(newton, sizes, strict=True))) < 1e-4
+    curved = factors.positive_definite
+    for pivot, size in zip(factors.pivots, sizes, strict=True):
+        curved = curved & (pivot * size * size > _FLAT)
+    at_noise = (gain < 1e-10) & (gain > state.gain / 16)
+    converged = curved & small & ((gain <= tolerance**2) | at_noise)
+    stuck = radius < 1e-13
+    plateau = ((gain < 1e-12) & ~(curved & small)) | (
+        (stuck | (largest(model.gradient) < 1e-11)) & (largest(model.gradient) < 1e-6) & ~curved
+    )
+    status = jnp.where(stuck, np.int32(Status.NOT_CONVERGED), np.int32(_RUNNING))
+    status = jnp.where(plateau & (model.value > -np.inf), np.int32(Status.NO_MAXIMUM), status)
+    status = jnp.where(converged, np.int32(Status.OK), status)
+    gain = jnp.where(factors.positive_definite, gain, np.inf)
+    return _State(x, model, step, gain, radius, boost, status)
+
+
+def best_of(found: Optimum) -> Optimum:
+    """The highest of a batch of searches. Within rounding, one that converged wins."""
+    score = jnp.where(jnp.isnan(found.value), -np.inf, found.value)
+    margin = 1e-9 + 1e-13 * jnp.abs(score)
+    index = jnp.argmax(jnp.where(found.status == Status.OK.value, score + margin, score))
+    return jax.tree.map(lambda leaf: leaf[index], found)
+
+
+def differentiable(f: Objective, found: Optimum, args: Any) -> Optimum:
+    """Give the result of a search its derivatives in `args`, by the implicit function theorem."""
+    x = _stationary(f, found.x, found.curvature, args)
+
+    def at(point: Any) -> tuple[Array, Matrix]:
+        model = expand(lambda y: f(y, point[1]), point[0])
+        return model.value, model.curvature
+
+    value, curvature = attach(at, (found.value, found.curvature), (x, args))
+    return Optimum(x, value, curvature, found.status)
+
+
+def maximise(f: Objective, start: Vector, args: Any, **options: Any) -> Optimum:
+    """`search`, with derivatives."""
+    return differentiable(f, search(f, start, args, **options), args)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _stationary(f: Objective, x: Vector, curvature: Matrix, args: Any) -> Vector:
+    return x
+
+
+@functools.partial(_stationary.defjvp, symbolic_zeros=True)
+def _stationary_jvp(f: Objective, primals: Any, tangents: Any) -> tuple[Vector, Vector]:
+    x, args = _stationary(f, *primals), primals[2]
+    curvature = attach(
+        lambda point: expand(lambda y: f(y, point[1]), point[0]).curvature, primals[1], (x, args)
+    )
+    shift = perturbation(
+        lambda a: jax.jacfwd(lambda y: f(tuple(y), a))(jnp.stack(x)), args, tangents[2]
+    )
+    return x, factorise(curvature).solve(tuple(shift))

@@ -1,0 +1,93 @@
+"""Roots of increasing functions, differentiated implicitly."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.numerics.arrays import Array
+from jaxburr.numerics.derivatives import implicit_root
+
+
+class Root(NamedTuple):
+    """A root, with the residual, slope and side value of the last evaluation.
+
+    Only `x` carries derivatives. `found` is also true at a jump across zero, which the residual
+    shows.
+    """
+
+    x: Array
+    found: Array
+    residual: Array
+    slope: Array
+    extra: Array
+
+
+class _State(NamedTuple):
+    x: Array
+    lower: Array
+    upper: Array
+    previous: Array
+    older_step: Array
+    stop: Array
+    count: Array
+    last: Root
+
+
+def find_root(
+    f: Callable[[Array, Any], Any],
+    args: Any,
+    guess: Array,
+    scale: Array = 1.0,
+    *,
+    bracket: tuple[Array, Array] = (-np.inf, np.inf),
+    tolerance: float = 1e-12,
+    reach: float = 1e15,
+    has_extra: bool = False,
+) -> Root:
+    """Solve f(x, args) = 0, for an f that is negative below the root and positive above.
+
+    Secant steps, widened until the root is bracketed and bisected when they stall. It needs no
+    derivative, so that nested solves stay cheap to compile. `tolerance` and `reach`, the farthest
+    it looks from `guess`, are in units of `scale`. With `has_extra`, f returns a second scalar.
+    """
+    both = f if has_extra else lambda x, a: (f(x, a), jnp.zeros(()))
+    fixed_args, guess, scale, bracket = lax.stop_gradient((args, guess, scale, bracket))
+
+    def step(s: _State) -> _State:
+        value, extra = both(s.x, fixed_args)
+        lower = jnp.where(value < 0, s.x, s.lower)
+        upper = jnp.where(value > 0, s.x, s.upper)
+        moved = jnp.abs(s.x - s.previous)
+        resolution = tolerance * scale + 4e-16 * jnp.abs(s.x)
+        secant = (value - s.last.residual) / (s.x - s.previous)
+        usable = (secant > 0) & (secant < np.inf)
+        ahead = jnp.where(usable, jnp.abs(value / secant), np.inf)
+        close = (ahead <= resolution) & (moved <= 1e-3 * scale + resolution)
+        found = (value == 0) | close | (upper - lower <= 2 * resolution)
+
+        room = jnp.where(value < 0, upper - s.x, s.x - lower)
+        first = s.count == 0
+        stride = jnp.where(first, scale / 4, jnp.maximum(4 * moved, scale))
+        bounded = room < np.inf
+        stalled = bounded & (ahead > s.older_step / 2)
+        length = jnp.where(bounded & ~first, ahead, jnp.minimum(ahead, stride))
+        length = jnp.where(stalled & ~first, room / 2, jnp.maximum(length, resolution))
+        length = jnp.where(length >= room, room / 2, length)
+        x = s.x - jnp.sign(value) * jnp.where(found, jnp.where(close, ahead, 0.0), length)
+
+        fresh = usable & ((moved > 1e-7 * scale) | jnp.isnan(s.last.slope))
+        last = Root(x, found, value, jnp.where(fresh, secant, s.last.slope), extra)
+        stop = found | ~(jnp.abs(x - guess) <= reach * scale) | (s.count >= 200)
+        older = jnp.where(first, np.inf, moved)
+        return _State(x, lower, upper, s.x, older, stop, s.count + 1, last)
+
+    start, lower, upper, nan, inf = (
+        jnp.asarray(v, dtype=jnp.float64) for v in (guess, *bracket, np.nan, np.inf)
+    )
+    no = jnp.array(False)
+    state = _State(start, lower, upper, nan, inf, no, jnp.int32(0), Root(nan, no, nan, nan, nan))
+    root = lax.while_loop(lambda s: ~s.stop, step, state).last
+    return root._replace(x=implicit_root(lambda x, a: both(x, a)[0], root.x, args))

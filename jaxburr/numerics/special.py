@@ -1,0 +1,174 @@
+"""Elementary functions that keep their relative accuracy in both tails.
+
+XLA calls libm one element at a time for float64 `log` and `log1p`. The polynomial versions here
+vectorise, and are several times faster at the same accuracy.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.numerics.arrays import Array
+
+# Chebyshev fit of (2 atanh(s) / s - 2) / s^2 as a polynomial in s^2, for |s| <= 1/3.
+_ATANH = (
+    0.1616404561194353,
+    0.08800738486144674,
+    0.12001072809590713,
+    0.13314144209654935,
+    0.15385570064958623,
+    0.18181789436132859,
+    0.22222222717427864,
+    0.2857142856710876,
+    0.40000000000014585,
+    0.6666666666666666,
+)
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_TINY = float(np.finfo(float).tiny)
+
+
+def _log1p_reduced(x: Array) -> Array:
+    """ln(1 + x) for -1/2 <= x <= 1."""
+    s = x / (2.0 + x)
+    w = s * s
+    series: Array = _ATANH[0]
+    for coefficient in _ATANH[1:]:
+        series = series * w + coefficient
+    return s * (2.0 + w * series)
+
+
+@jax.custom_jvp
+@jax.jit
+def log(x: Array) -> Array:
+    """ln x."""
+    x = jnp.asarray(x, dtype=float)
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    value = exponent.astype(jnp.int32) * np.log(2.0) + _log1p_reduced(mantissa - 1.0)
+    edge = jnp.where(x == np.inf, x, jnp.where(jnp.abs(x) < _TINY, -np.inf, np.nan))
+    return jnp.where((x >= _TINY) & (x < np.inf), value, edge)
+
+
+log.defjvp(lambda x, dx: (log(x[0]), dx[0] * (1.0 / x[0])))
+
+
+@jax.custom_jvp
+@jax.jit
+def log1p(x: Array) -> Array:
+    """ln(1 + x)."""
+    return jnp.where((x > -0.5) & (x < 1.0), _log1p_reduced(x), log(1.0 + x))
+
+
+log1p.defjvp(lambda x, dx: (log1p(x[0]), dx[0] * (1.0 / (1.0 + x[0]))))
+
+
+@jax.custom_jvp
+@jax.jit
+def _sigmoids(z: Array) -> tuple[Array, Array]:
+    e = jnp.exp(-jnp.abs(z))
+    large = 1.0 / (1.0 + e)
+    small = e * large
+    return jnp.where(z > 0, large, small), jnp.where(z > 0, small, large)
+
+
+@_sigmoids.defjvp
+def _sigmoids_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
+    p, q = _sigmoids(z[0])
+    return (p, q), (p * q * dz[0], -(p * q * dz[0]))
+
+
+@jax.custom_jvp
+@jax.jit
+def softplus_pair(z: Array) -> tuple[Array, Array]:
+    """ln(1 + e^z) and ln(1 + e^-z), for the price of one."""
+    shared = _log1p_reduced(jnp.exp(-jnp.abs(z)))
+    return jnp.where(z > 0, z, 0.0) + shared, shared - jnp.where(z > 0, 0.0, z)
+
+
+@softplus_pair.defjvp
+def _softplus_pair_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
+    p, q = _sigmoids(z[0])
+    return softplus_pair(z[0]), (p * dz[0], -(q * dz[0]))
+
+
+def softplus(z: Array) -> Array:
+    """ln(1 + e^z)."""
+    return softplus_pair(z)[0]
+
+
+def sigmoid(z: Array) -> Array:
+    """1 / (1 + e^-z)."""
+    return _sigmoids(z)[0]
+
+
+@jax.jit
+def log_softplus(z: Array) -> Array:
+    """ln ln(1 + e^z)."""
+    return jnp.where(z < -37.0, z, log(softplus(jnp.where(z < -37.0, 0.0, z))))
+
+
+@jax.jit
+def log_expm1(x: Array) -> Array:
+    """ln(e^x - 1), the inverse of softplus."""
+    return jnp.where(x > 37.0, x, log(jnp.expm1(jnp.where(x > 37.0, 1.0, x))))
+
+
+@jax.jit
+def log1mexp(x: Array) -> Array:
+    """ln(1 - e^x) for x <= 0."""
+    near = x > -np.log(2.0)
+    from_near = log(-jnp.expm1(jnp.where(near, x, -1.0)))
+    return jnp.where(near, from_near, log1p(-jnp.exp(jnp.where(near, -1.0, x))))
+
+
+@jax.jit
+def log_complement(log_h: Array) -> Array:
+    """ln(1 - exp(-h)) from ln h: a log-CDF from a log cumulative hazard."""
+    tiny = log_h < -37.0
+    return jnp.where(tiny, log_h, log1mexp(-jnp.exp(jnp.clip(log_h, -38.0, 7.0))))
+
+
+@jax.jit
+def swap_tails(x: Array) -> Array:
+    """ln(-ln(1 - p)) from x = ln(-ln p). It is its own inverse."""
+    far = x > 3.7
+    return jnp.where(far, -jnp.exp(x), log(-log_complement(jnp.where(far, 0.0, x))))
+
+
+@jax.jit
+def exprel(x: Array) -> Array:
+    """(e^x - 1) / x, with accurate derivatives at 0."""
+    near = jnp.abs(x) < 1e-2
+    s, safe = jnp.where(near, x, 0.0), jnp.where(near, 1.0, x)
+    series = 1 + s / 2 * (1 + s / 3 * (1 + s / 4 * (1 + s / 5 * (1 + s / 6 * (1 + s / 7)))))
+    return jnp.where(near, series, jnp.expm1(safe) / safe)
+
+
+@jax.jit
+def log1prel(x: Array) -> Array:
+    """ln(1 + x) / x, with accurate derivatives at 0."""
+    near = jnp.abs(x) < 1e-3
+    s, safe = jnp.where(near, x, 0.0), jnp.where(near, 1.0, x)
+    series = 1 - s * (1 / 2 - s * (1 / 3 - s * (1 / 4 - s * (1 / 5 - s / 6))))
+    return jnp.where(near, series, jnp.log1p(safe) / safe)
+
+
+@jax.jit
+def log_gamma_ratio(x: Array, shift: Array) -> Array:
+    """ln Γ(x + shift) - ln Γ(x), without cancellation at large x."""
+    large = jnp.minimum(x, x + shift) > 100.0
+    a, h = jnp.where(large, x, 200.0), jnp.where(large, shift, 0.0)
+
+    def remainder(v: Array) -> Array:
+        return (1 / 12 - (1 / 360 - 1 / (1260 * v * v)) / (v * v)) / v
+
+    stirling = h * jnp.log(a) + (a + h - 0.5) * jnp.log1p(h / a) - h
+    stirling += remainder(a + h) - remainder(a)
+    return jnp.where(large, stirling, lax.lgamma(x + shift) - lax.lgamma(x))
+
+
+def total(x: Array, weights: Array = None) -> Array:
+    """The (weighted) sum of a vector. On the CPU a dot product is faster than a reduction."""
+    return jnp.dot(x, jnp.ones(x.shape[-1]) if weights is None else weights)
