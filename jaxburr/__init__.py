@@ -7,7 +7,7 @@ line can answer `--help` without importing JAX.
 import importlib
 import os
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
@@ -45,6 +45,23 @@ _HOMES: dict[str, str | None] = {
     "Status": "numerics.status",
     "mle": "inference.mle",
     "posterior": "inference.posterior",
+    "empirical_bayes": "inference.empirical",
+    "mle_bounds": "inference.bounds",
+    "schemes": None,
+    "Bayes": "simulation.estimators",
+    "EmpiricalBayes": "simulation.estimators",
+    "FromPrior": "simulation.estimators",
+    "MLE": "simulation.estimators",
+    "Study": "simulation.study",
+    "sensitivity": "inference.sensitivity",
+    "sweep": "inference.sweep",
+    "estimate_range": "inference.sweep",
+    "compare_methods": "inference.method_comparison",
+    "compare_families": "inference.family_comparison",
+    "ks_test": "inference.goodness",
+    "check_conformance": "inference.conformance",
+    "load_study": "io.results",
+    "plots": None,
     "read_data": "io.read",
 }
 __all__ = sorted(_HOMES)

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import get_opaque_trace_state
 
 from jaxburr.functionals import Functional, field_element, field_shape
 from jaxburr.inference import effort
@@ -16,7 +15,7 @@ from jaxburr.inference.forecast import Outlasts, forecast
 from jaxburr.inference.method import Method
 from jaxburr.inference.model import Model
 from jaxburr.numerics.arrays import Array, any_lane, concrete, first_failure, flag, map_elements
-from jaxburr.numerics.compile import kernel
+from jaxburr.numerics.compile import is_eager, kernel
 from jaxburr.numerics.status import DataError, Status
 from jaxburr.requests import Answer, Forecast, Request
 
@@ -81,10 +80,8 @@ def less_doubtful(old: Answer, new: Answer) -> Answer:
 
 def values_are_known(*inputs: Any) -> bool:
     """Whether results computed from `inputs` can be inspected: eagerly or under grad alone."""
-    current = get_opaque_trace_state()
-    with jax.core.eval_context():
-        if current == get_opaque_trace_state():
-            return True
+    if is_eager():
+        return True
     tracers = [x for x in jax.tree.leaves(inputs) if isinstance(x, jax.core.Tracer)]
     return all(concrete(x) is not None for x in [jnp.negative(np.zeros(())), *tracers])
 

@@ -7,8 +7,13 @@ from typing import Any, TypeVar, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# XLA's older CPU code generator compiles these many small loops in half the time.
+QUICK_TO_COMPILE = (("xla_cpu_use_fusion_emitters", False),)
+QUICK_TO_RUN = (("xla_cpu_prefer_vector_width", 512),)
 
 # Set by the command line to a function (jitted, name, args) -> result that keeps executables.
 executable_store: Callable[[Any, str, tuple[Any, ...]], Any] | None = None
@@ -22,6 +27,17 @@ def require_float64() -> None:
         )
 
 
+@functools.cache
+def _eager_state() -> Any:
+    with jax.core.eval_context():
+        return get_opaque_trace_state()
+
+
+def is_eager() -> bool:
+    """Whether no JAX transformation is under way."""
+    return bool(get_opaque_trace_state() == _eager_state())
+
+
 def strong(leaf: Any) -> Any:
     """A leaf with a definite type, so that 1.0 and jnp.float64(1) share a compilation."""
     if isinstance(leaf, float):
@@ -33,22 +49,38 @@ def strong(leaf: Any) -> Any:
     return leaf
 
 
-def kernel(f: F) -> F:
+@functools.cache
+def _supported(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """`options`, unless this version of XLA does not know them."""
+    try:
+        jax.jit(lambda x: x).lower(np.zeros(())).compile(dict(options))
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return dict(options)
+
+
+def kernel(f: F, tuning: tuple[tuple[str, Any], ...] = QUICK_TO_COMPILE) -> F:
     """`jax.jit` for a function of positional pytrees and static keywords."""
 
     def flat(structure: Any, options: Any, *leaves: Any) -> Any:
         return f(*structure.unflatten(leaves), **dict(options))
 
     flat.__name__ = f.__name__
-    jitted = jax.jit(flat, static_argnums=(0, 1))
+    nested = jax.jit(flat, static_argnums=(0, 1))
+
+    @functools.cache
+    def outermost() -> Any:
+        return jax.jit(flat, static_argnums=(0, 1), compiler_options=_supported(tuning))
 
     @functools.wraps(f)
     def call(*args: Any, **options: Any) -> Any:
         require_float64()
         leaves, structure = jax.tree.flatten(args)
         flat_args = (structure, tuple(options.items()), *map(strong, leaves))
+        if not is_eager():
+            return nested(*flat_args)
         if executable_store is None:
-            return jitted(*flat_args)
-        return executable_store(jitted, f"{f.__module__}.{f.__name__}", flat_args)
+            return outermost()(*flat_args)
+        return executable_store(outermost(), f"{f.__module__}.{f.__name__}", flat_args)
 
     return cast(F, call)

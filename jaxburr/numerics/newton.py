@@ -50,13 +50,15 @@ def search(
     tolerance: float = 1e-12,
     max_steps: int = 200,
     unroll: bool = False,
+    noise: float = 0.0,
 ) -> Optimum:
     """Maximise `f`, without derivatives of the result.
 
     It stops when the Newton step is below `tolerance` in the metric of the Hessian (posterior
     standard deviations), or at rounding noise, and then takes that last step. Steps that leave
     the trust region or meet a Hessian of the wrong sign are damped; steps that lose are retried
-    shorter; and steps down an exponential wall, where Newton crawls, are lengthened.
+    shorter; and steps down an exponential wall, where Newton crawls, are lengthened. A long
+    step that promises less than `noise` counts as a plateau.
     """
     start, args = lax.stop_gradient((tuple(jnp.asarray(v, float) for v in start), args))
     zeros = tuple(jnp.zeros(()) for _ in start)
@@ -69,7 +71,7 @@ def search(
         state, count = carry
         trial = advance(state.x, state.step)
         model = expand(lambda x: f(x, args), trial, unroll)
-        return _update(state, trial, model, tolerance), count + 1
+        return _update(state, trial, model, tolerance, noise), count + 1
 
     last, _ = lax.while_loop(
         lambda carry: (carry[0].status == _RUNNING) & (carry[1] < max_steps), step, (first, 0)
@@ -80,7 +82,7 @@ def search(
     return Optimum(x, last.model.value, last.model.curvature, status)
 
 
-def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float) -> _State:
+def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, noise: float) -> _State:
     length = largest(state.step)
     rise = new.value - state.model.value
     finite = jnp.isfinite(new.value + sum(new.gradient) + sum(map(sum, new.curvature)))
@@ -110,6 +112,8 @@ def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float) -> _
     plateau = ((gain < 1e-12) & ~(curved & small)) | (
         (stuck | (largest(model.gradient) < 1e-11)) & (largest(model.gradient) < 1e-6) & ~curved
     )
+    if noise:
+        plateau |= (gain < noise) & (largest(newton) > 0.05)
     status = jnp.where(stuck, np.int32(Status.NOT_CONVERGED), np.int32(_RUNNING))
     status = jnp.where(plateau & (model.value > -np.inf), np.int32(Status.NO_MAXIMUM), status)
     status = jnp.where(converged, np.int32(Status.OK), status)

@@ -1,0 +1,13 @@
+"""Designs of life tests, for `jaxburr.Study`. Each has `sample(key, dist)`, which gives data."""
+
+from jaxburr.simulation.schemes import (
+    AdaptiveProgressive,
+    Complete,
+    Hybrid,
+    Progressive,
+    Records,
+    Type1,
+    Type2,
+)
+
+__all__ = ["AdaptiveProgressive", "Complete", "Hybrid", "Progressive", "Records", "Type1", "Type2"]
