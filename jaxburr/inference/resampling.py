@@ -1,0 +1,118 @@
+"""New samples from a distribution, observed in the way that given data were.
+
+They are drawn as cumulative hazards, which put the times in order without knowing the family.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxburr.data import MAX_ROWS, Data
+from jaxburr.inference.nonparametric import at_risk, by_time
+from jaxburr.numerics.status import DataError
+
+
+class Sample(NamedTuple):
+    """Rows in order of time, with their failures and their units leaving less those entering.
+
+    `level` is the cumulative hazard. The log-time `y` is NaN where it follows from that.
+    """
+
+    y: np.ndarray
+    level: np.ndarray
+    failed: np.ndarray
+    leaving: np.ndarray
+
+
+class Design(NamedTuple):
+    """`unobserved` failures come before the first row of every sample."""
+
+    description: str
+    observed: Sample
+    unobserved: int
+    draw: Callable[[np.random.Generator], Sample]
+
+
+def check_resamplable(data: Data) -> None:
+    if data.is_records:
+        raise DataError(
+            "the Kolmogorov-Smirnov test does not apply to records, which have no empirical "
+            "distribution: compare families by AIC or evidence"
+        )
+    if data.n_interval or (data.n_left and data.scheme != "progressive"):
+        raise DataError(
+            "the Kolmogorov-Smirnov test cannot simulate left- or interval-censored data, which do "
+            "not say when each unit would have been inspected: compare families by AIC or evidence"
+        )
+    if not data.n_failures:
+        raise DataError("the Kolmogorov-Smirnov test needs at least one failure")
+    if max(data.n_failures, data.n_left, data.n_late) > MAX_ROWS:
+        raise DataError(f"the test simulates at most {MAX_ROWS:,} failures or late entries")
+
+
+def design_of(data: Data, cum_hazard: Callable[[np.ndarray], np.ndarray]) -> Design:
+    """How to repeat the experiment, under the distribution with this function of log-time."""
+    y, failed, leaving = by_time(data._terms)
+    observed = Sample(y, cum_hazard(y), failed, leaving)
+    if data.scheme == "progressive":
+        removed = np.asarray(data._terms.points.survival) - 1
+        return _progressive("progressive Type-II samples", observed, removed, data.n_left)
+    if not data.n_late and failed[-1] > 0 and np.array_equal(failed[:-1], leaving[:-1]):
+        removed = np.append(np.zeros(data.n_failures - 1), data.n_right)
+        label = "Type-II samples" if data.n_right else "complete samples"
+        return _progressive(label, observed, removed, 0)
+    return _independent(data, observed)
+
+
+def _progressive(label: str, observed: Sample, removed: np.ndarray, unobserved: int) -> Design:
+    running = at_risk(np.append(np.ones(unobserved), 1 + removed))
+    unknown, ones = np.full(removed.size, np.nan), np.ones(removed.size)
+
+    def draw(rng: np.random.Generator) -> Sample:
+        levels = np.cumsum(rng.standard_exponential(running.size) / running)
+        return Sample(unknown, levels[unobserved:], ones, 1 + removed)
+
+    return Design(label, observed, unobserved, draw)
+
+
+def _independent(data: Data, observed: Sample) -> Design:
+    """Units enter when they did, and are censored as the reversed Kaplan-Meier estimate says.
+
+    For a test that stopped at a set time, that is the very same design.
+    """
+    y, level, failed, leaving = observed
+    times, _, weight = map(np.asarray, data._terms.points)
+    entering = np.bincount(np.searchsorted(y, times[weight < 0]), -weight[weight < 0], y.size)
+    censored = leaving + entering - failed
+    chance = censored / np.where(censored > 0, at_risk(leaving) - failed, 1.0)
+    censoring = np.cumsum(-np.log(np.maximum(1 - chance, 1e-30)))
+    # The last place stands for a unit that is never censored.
+    masses = -np.diff(np.concatenate([[1.0], np.exp(-censoring), [0.0]]))
+    ends = np.append(level, np.inf)
+    entries = np.repeat(np.arange(y.size), np.rint(entering).astype(int))
+    starts = np.append(np.zeros(ends.size), level[entries])
+    from_new = data.n_units - entries.size
+
+    def draw(rng: np.random.Generator) -> Sample:
+        # Units watched from new are drawn in groups, so a large count costs nothing.
+        waits = censoring[entries] + rng.standard_exponential(entries.size)
+        stops = np.append(np.arange(ends.size), np.searchsorted(censoring, waits, side="right"))
+        units = np.append(rng.multinomial(from_new, masses), np.ones(entries.size, int))
+        risk = -np.expm1(starts - ends[stops])
+        failures = rng.binomial(units, risk)
+        group = np.repeat(np.arange(units.size), failures)
+        levels = starts[group] - np.log1p(-(1 - rng.random(group.size)) * risk[group])
+        net = np.bincount(stops, units - failures, ends.size)[:-1] - entering
+        kept, ones = net != 0, np.ones(group.size)
+        columns = (
+            np.append(np.full(group.size, np.nan), y[kept]),
+            np.append(levels, level[kept]),
+            np.append(ones, np.zeros(kept.sum())),
+            np.append(ones, net[kept]),
+        )
+        order = np.argsort(columns[1], kind="stable")
+        return Sample(*(column[order] for column in columns))
+
+    label = "samples with the same entries and" if entries.size else "samples with the same"
+    return Design(f"{label} pattern of censoring", observed, 0, draw)
