@@ -173,7 +173,7 @@ class Formula(Functional):
         return self._run(dist).value
 
     def _log_size(self, dist: Family) -> Array:
-        value, log = self._run(dist)
+        value, log, _ = self._run(dist)
         return special.log(jnp.abs(value)) if log is None else log
 
     def _log(self, dist: Family) -> Array:
@@ -183,7 +183,7 @@ class Formula(Functional):
         return self.never_negative
 
     def _link(self, dist: Family) -> Array:
-        value, log = self._run(dist)
+        value, log, _ = self._run(dist)
         if log is None:
             log = special.log(jnp.where(self.never_negative, value, 1.0))
         is_unit = self.never_negative & self.never_above_one

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.numerics import special
-from jaxburr.numerics.arrays import Array
+from jaxburr.numerics import slopes, special
+from jaxburr.numerics.arrays import Array, any_lane, select
 from jaxburr.numerics.compile import require_float64
-from jaxburr.numerics.derivatives import slope
+from jaxburr.numerics.derivatives import implicit_root, slope
 from jaxburr.numerics.record import Record
 from jaxburr.numerics.roots import find_root
 from jaxburr.numerics.status import DataError
@@ -79,22 +79,29 @@ class Family(Record):
     # The methods below take y = ln t, since simulated records overflow a float. Built-in
     # families override them with closed forms.
 
-    def _log_sf(self, y: Array) -> Array:
+    def _run_logsf(self, y: Array, slope: Array = None) -> Tracked:
+        """The user's `logsf` at one log-time."""
         name = type(self).__name__
         if type(self).logsf is Family.logsf:
             raise DataError(f"{name} must define logsf(self, t)")
         scalar = jax.ShapeDtypeStruct((), np.float64)
         args = (jax.tree.map(lambda _: scalar, self), scalar)
         closed = trace(lambda dist, t: dist.logsf(t), args, f"{name}.logsf")
+        inputs = [*self._tracked(), Tracked(jnp.exp(y), y, slope)]
+        return evaluate(closed.jaxpr, closed.consts, inputs)[0]
 
-        def one(dist: Family, log_t: Array) -> Array:
-            inputs = [*dist._tracked(), Tracked(jnp.exp(log_t), log_t)]
-            return evaluate(closed.jaxpr, closed.consts, inputs)[0].value
-
-        return self._elementwise(one, y)
+    def _log_sf(self, y: Array) -> Array:
+        return self._elementwise(lambda dist, v: dist._run_logsf(v).value, y)
 
     def _log_hazard(self, y: Array) -> Array:
-        return special.log(-slope(self._log_sf, y)[1]) - y
+        def one(dist: Family, v: Array) -> Array:
+            log_sf = dist._run_logsf(v, slope=0.0)
+            if log_sf.slope is None or log_sf.slope is slopes.UNKNOWN:
+                return special.log(-slope(dist._log_sf, v)[1]) - v
+            # That derivative has no sign, so a survival above 1 must be refused here.
+            return jnp.where(log_sf.value > 0, np.nan, slopes.log_derivative(log_sf) - v)
+
+        return self._elementwise(one, y)
 
     def _log_pdf(self, y: Array) -> Array:
         return self._log_hazard(y) + self._log_sf(y)
@@ -108,16 +115,7 @@ class Family(Record):
     def _log_time(self, cum_hazard: Array) -> Array:
         """The log-time at which -ln S reaches `cum_hazard`."""
 
-        def gap(y: Array, args: tuple[Family, Array]) -> Array:
-            value = args[0]._log_cum_hazard(y) - args[1]
-            # Far out, overflow makes NaN of what is surely beyond the root.
-            return jnp.where(jnp.isnan(value) & (jnp.abs(y) > 5), y * np.inf, value)
-
-        def one(dist: Family, level: Array) -> Array:
-            root = find_root(gap, (dist, special.log(level)), 0.0, 4.0, tolerance=1e-15)
-            return jnp.where(root.found & (jnp.abs(root.residual) < 1e-3), root.x, np.nan)
-
-        return self._elementwise(one, cum_hazard)
+        return self._elementwise(_invert, cum_hazard)
 
     def _log_mean(self) -> Array:
         if type(self).mean is not Family.mean:
@@ -214,6 +212,39 @@ class Family(Record):
         shape = (shape,) if isinstance(shape, int) else tuple(shape)
         shape = np.broadcast_shapes(shape, *map(np.shape, jax.tree.leaves(self)))
         return self._time(jax.random.exponential(key, shape))
+
+
+def _level_gap(y: Array, args: tuple[Family, Array]) -> Array:
+    value = args[0]._log_cum_hazard(y) - args[1]
+    # Far out, overflow makes NaN of what is surely beyond the root.
+    return jnp.where(jnp.isnan(value) & (jnp.abs(y) > 5), y * np.inf, value)
+
+
+def _invert(dist: Family, cum_hazard: Array) -> Array:
+    """Plain Newton on the log cumulative hazard, which is nearly straight; bracketing if it fails."""
+    args = (dist, special.log(cum_hazard))
+    fixed = jax.lax.stop_gradient(args)
+
+    def newton(carry: Any) -> Any:
+        value, rate = slope(lambda v: fixed[0]._log_cum_hazard(v) - fixed[1], carry[0])
+        return carry[0] - value / rate, value, carry[2] + 1
+
+    def unsettled(carry: Any) -> Array:
+        return any_lane(jnp.abs(carry[1]) > 1e-8) & (carry[2] < 10)
+
+    def held(carry: Any) -> Any:
+        y, value, count = newton(carry)
+        return *select(jnp.abs(carry[1]) > 1e-8, (y, value), carry[:2]), count
+
+    y, residual, _ = jax.lax.while_loop(unsettled, held, (jnp.zeros(()), jnp.array(np.inf), 0))
+    settled = (jnp.abs(residual) <= 1e-8) & jnp.isfinite(y)
+
+    def bracketed() -> Array:
+        root = find_root(_level_gap, fixed, 0.0, 4.0, tolerance=1e-15)
+        found = root.found & (jnp.abs(root.residual) < 1e-3)
+        return jnp.where(settled, y, jnp.where(found, root.x, np.nan))
+
+    return implicit_root(_level_gap, jax.lax.cond(any_lane(~settled), bracketed, lambda: y), args)
 
 
 def _integrate_survival(dist: Family) -> Array:

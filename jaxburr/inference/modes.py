@@ -30,8 +30,8 @@ def find_mode(
     starts = _starts(f, lax.stop_gradient(model), level, hint)
 
     def run(start: Vector) -> Optimum:
-        if level == FAST:
-            return newton.search(f, start, model, tolerance=tolerance, max_steps=25, unroll=True)
+        if level == FAST and len(starts) == 1:
+            return newton.quick_search(f, start, model, tolerance)
         return newton.search(f, climb(f, start, model) if level >= FINE else start, model)
 
     if len(starts) == 1:

@@ -38,13 +38,12 @@ def settle(status: Array, throw: bool, what: Any) -> Array:
     known = concrete(status)
     if known is None:
         return status
-    if known.any():
-        if throw:
-            position = int(np.flatnonzero(known)[0])
-            where = f" (element {position})" if known.ndim else ""
-            if known.flat[position] == Status.INVALID_INPUT:
-                raise DataError(f"invalid input for {what()}{where}")
-            raise EstimationError(Status(int(known.flat[position])), f"{what()}{where}.")
+    if throw and known.any():
+        position = int(np.flatnonzero(known)[0])
+        where = f" (element {position})" if known.ndim else ""
+        if known.flat[position] == Status.INVALID_INPUT:
+            raise DataError(f"invalid input for {what()}{where}")
+        raise EstimationError(Status(int(known.flat[position])), f"{what()}{where}.")
     return known if known.ndim else Status(int(known))
 
 

@@ -4,6 +4,7 @@ Both are taken in the family's own parameters, as published. A φ that may be ne
 moment-generating form of Tierney, Kass and Kadane (1989).
 """
 
+import functools
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -125,8 +126,9 @@ class TierneyKadane(Method):
         )
         step = factorise(curvature).solve(tuple(t * x for x in g.gradient))
         start = advance(mode.x, tuple(jnp.where(largest(step) < 1.0, x, 0.0) for x in step))
-        options = {"tolerance": 1e-10, "max_steps": 25, "unroll": True} if fast else {}
-        found = newton.maximise(tilted, start, (model, phi, tilt, g.value), **options)
+        args = (model, phi, tilt, g.value)
+        search = functools.partial(newton.quick_search, tolerance=1e-10) if fast else newton.search
+        found = newton.differentiable(tilted, search(tilted, start, args), args)
         value = g.value + (log_laplace(model, found) - log_laplace(model, self.mode)) / tilt
 
         if self.expansion is not None:

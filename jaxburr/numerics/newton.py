@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.numerics.arrays import Array, Matrix, Vector, select
+from jaxburr.numerics.arrays import Array, Matrix, Vector, flag, select
 from jaxburr.numerics.derivatives import Quadratic, attach, expand, perturbation
 from jaxburr.numerics.linalg import advance, dot, factorise, largest
 from jaxburr.numerics.status import Status
@@ -21,6 +21,7 @@ _RUNNING = -1
 _FIRST_RADIUS = 2.0
 # Relative curvature below which a stationary point is taken for a plateau, not for a maximum.
 _FLAT = 1e-10
+_QUICK_STEPS, _QUICK_FLAT = 16, 1e-2
 
 
 class Optimum(NamedTuple):
@@ -49,7 +50,6 @@ def search(
     *,
     tolerance: float = 1e-12,
     max_steps: int = 200,
-    unroll: bool = False,
     noise: float = 0.0,
 ) -> Optimum:
     """Maximise `f`, without derivatives of the result.
@@ -70,7 +70,7 @@ def search(
     def step(carry: tuple[_State, Array]) -> tuple[_State, Array]:
         state, count = carry
         trial = advance(state.x, state.step)
-        model = expand(lambda x: f(x, args), trial, unroll)
+        model = expand(lambda x: f(x, args), trial)
         return _update(state, trial, model, tolerance, noise), count + 1
 
     last, _ = lax.while_loop(
@@ -119,6 +119,37 @@ def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, nois
     status = jnp.where(converged, np.int32(Status.OK), status)
     gain = jnp.where(factors.positive_definite, gain, np.inf)
     return _State(x, model, step, gain, radius, boost, status)
+
+
+def quick_search(f: Objective, start: Vector, args: Any, tolerance: float) -> Optimum:
+    """Newton steps of bounded length and nothing more, for the first pass over many samples.
+
+    The safeguards of `search` cost as much as a pass over 40 observations. What does not settle
+    on a proper maximum within a few steps is NOT_CONVERGED, and should go to `search`.
+    """
+    start, args = lax.stop_gradient((tuple(jnp.asarray(v, float) for v in start), args))
+
+    def step(carry: Any) -> Any:
+        x, _, _, _, count = carry
+        value, gradient, curvature = expand(lambda y: f(y, args), x, unroll=True)
+        factors = factorise(curvature)
+        newton = factors.solve(gradient)
+        x = advance(x, newton, 1.0 / jnp.maximum(largest(newton), 1.0))
+        triangle = tuple(row[: i + 1] for i, row in enumerate(curvature))
+        return x, value, triangle, dot(newton, gradient), count + 1
+
+    zero = jnp.zeros(())
+    first = (start, zero, tuple((zero,) * (i + 1) for i in range(len(start))), zero + np.inf, 0)
+    x, value, triangle, gain, _ = lax.while_loop(
+        lambda carry: (carry[3] > tolerance**2) & (carry[4] < _QUICK_STEPS), step, first
+    )
+    indices = range(len(x))
+    curvature = tuple(tuple(triangle[max(i, j)][min(i, j)] for j in indices) for i in indices)
+    factors = factorise(curvature)
+    ok = (gain <= tolerance**2) & factors.positive_definite & jnp.isfinite(value)
+    for pivot in factors.pivots:
+        ok &= pivot > _QUICK_FLAT
+    return Optimum(x, value, curvature, flag(~ok, Status.NOT_CONVERGED))
 
 
 def best_of(found: Optimum) -> Optimum:

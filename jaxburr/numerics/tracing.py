@@ -13,17 +13,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from jaxburr.numerics import special
+from jaxburr.numerics import slopes, special
 from jaxburr.numerics.arrays import Array
 from jaxburr.numerics.record import Record, static
 from jaxburr.numerics.status import DataError
 
 
 class Tracked(NamedTuple):
-    """A value and, if it is known to be positive, its logarithm. XLA drops the unused one."""
+    """A value and, if it is known to be positive, its logarithm. XLA drops the unused one.
+
+    `slope` follows a derivative in logarithms, as `slopes.follow` describes.
+    """
 
     value: Array
     log: Array = None
+    slope: Any = None
 
 
 def trace(f: Callable[..., Array], args: Sequence[Any], label: str) -> Any:
@@ -64,7 +68,10 @@ def _run(
 
     for n, eqn in enumerate(jaxpr.eqns):
         inputs = [read(atom, (n, i)) for i, atom in enumerate(eqn.invars)]
-        env.update(zip(eqn.outvars, _apply(eqn, inputs), strict=True))
+        outputs = _apply(eqn, inputs)
+        if eqn.primitive.name != "jit" and any(x.slope is not None for x in inputs):
+            outputs = [x._replace(slope=slopes.follow(eqn, inputs, x)) for x in outputs]
+        env.update(zip(eqn.outvars, outputs, strict=True))
     return [read(atom) for atom in jaxpr.outvars]
 
 
