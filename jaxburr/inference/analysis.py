@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
+from jaxburr.families.base import Family
 from jaxburr.functionals import Functional, as_functional
 from jaxburr.inference.posterior import Posterior
 from jaxburr.inference.responses import common_shape
@@ -34,6 +36,14 @@ def single_question(post: Any, phi: Any, loss: Any, caller: str) -> tuple[Functi
 def require_concrete(inputs: Any, caller: str) -> None:
     if is_traced(inputs):
         raise DataError(f"{caller} returns a report, so call it outside jit, vmap and grad")
+
+
+def check_distribution(dist: Any) -> Family:
+    if not isinstance(dist, Family):
+        raise DataError(f"expected a distribution, such as jb.Weibull(2.0, 1.0), got {dist!r}")
+    if any(np.ndim(x) for x in jax.tree.leaves(dist)) or not dist._valid():
+        raise DataError(f"each parameter must be one valid number, got {dist!r}")
+    return dist
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:

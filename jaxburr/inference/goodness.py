@@ -12,14 +12,14 @@ import numpy as np
 
 from jaxburr.data import Data, as_data
 from jaxburr.families.base import Family
-from jaxburr.inference.analysis import require_concrete, table, whole_number
+from jaxburr.inference.analysis import check_distribution, require_concrete, table, whole_number
 from jaxburr.inference.effort import FAST
 from jaxburr.inference.maximum import maximise_likelihood
 from jaxburr.inference.mle import mle
 from jaxburr.inference.model import Model, check_family, check_fixed
 from jaxburr.inference.nonparametric import at_risk, product_limit
 from jaxburr.inference.resampling import Design, Sample, check_resamplable, design_of
-from jaxburr.likelihood import Lefts, Points, Terms
+from jaxburr.likelihood import Intervals, Lefts, Points, Terms
 from jaxburr.numerics.arrays import Array
 from jaxburr.numerics.compile import kernel
 from jaxburr.numerics.status import DataError, Status
@@ -85,24 +85,22 @@ def ks_test(
     count, seed = check_bootstrap(bootstrap, seed, 1)
     check_resamplable(data)
     if isinstance(dist_or_family, Family):
-        dist, held = dist_or_family, None
+        dist, held = check_distribution(dist_or_family), None
         if fixed:
             raise DataError("fixed is for a family; a distribution has all its parameters fixed")
-        if any(np.ndim(x) for x in jax.tree.leaves(dist)) or not dist._valid():
-            raise DataError(f"each parameter must be one valid number, got {dist!r}")
     else:
         held = check_fixed(check_family(dist_or_family), fixed)
         dist = mle(dist_or_family, data, held).dist
-        if data.n_failures <= len(dist._constraints) - len(held) and not data.n_right:
-            raise DataError("the test needs more failures than there are parameters to fit")
     design = design_of(data, lambda y: _levels(dist, y))
     observed = design.observed
+    if held is not None and observed.y.size <= len(dist._constraints) - len(held):
+        raise DataError("the test needs more distinct times than there are parameters to fit")
     if np.isnan(observed.level).any():
         raise DataError(f"the survival of {dist!r} is not a number at some of these times")
-    statistic = float(_distance(observed, observed.level, design.unobserved))
-    caution = _ties(data, observed)
+    statistic = float(_distance(observed, observed.level, design))
+    caution = "" if design.grouped else _ties(data, observed)
 
-    if held is None and not (data.n_right or data.n_left or data.n_late):
+    if held is None and data.n_units == data.n_failures and not data.n_late:
         from scipy.stats import kstwo  # slow to import
 
         pvalue = float(kstwo.sf(statistic, data.n_units))
@@ -134,7 +132,7 @@ def check_bootstrap(bootstrap: Any, seed: Any, least: int) -> tuple[int, int]:
 def _ties(data: Data, observed: Sample) -> str:
     most = round(observed.failed.max())
     # A tie raises the distance by up to half its share, to be set against 1 / sqrt(n).
-    if most < 2 or most / 2 < 0.1 * np.sqrt(data.n_failures):
+    if most < 2 or most / 2 < 0.25 * np.sqrt(data.n_failures):
         return ""
     return f"Up to {most:,} failures share a time; rounded times make a p-value too small."
 
@@ -149,15 +147,15 @@ def _refit_notes(at_limit: int, failures: dict[str, int]) -> Iterator[str]:
             yield f"{count:,} ended as {name}, and count in favour of the family."
 
 
-def _distance(sample: Sample, levels: np.ndarray, unobserved: int) -> np.ndarray:
+def _distance(sample: Sample, levels: np.ndarray, design: Design) -> np.ndarray:
     """sup |Kaplan-Meier - S| while units are observed, for S with these cumulative hazards."""
-    running = at_risk(sample.leaving)
+    running, unobserved = at_risk(sample.leaving), design.unobserved
     # Hazard that passes while nobody is watched cannot show in the Kaplan-Meier curve.
     steps = np.diff(np.minimum(levels, 1e6), axis=-1, prepend=0.0)
     model = np.exp(-np.cumsum(np.where(running > 0, steps, 0.0), axis=-1))
     start = 1 - unobserved / np.maximum(running[..., :1] + unobserved, 1)
     after = start * product_limit(sample.failed, sample.leaving)
-    before = np.concatenate([start, after[..., :-1]], axis=-1)
+    before = after if design.grouped else np.concatenate([start, after[..., :-1]], axis=-1)
     return np.max(np.maximum(np.abs(before - model), np.abs(after - model)), axis=-1)
 
 
@@ -177,8 +175,8 @@ def _simulate(
             if fixed is None:
                 levels, status, limited = batch.level, np.zeros(width, int), np.zeros(width, bool)
             else:
-                levels, status, limited = _refit(dist, fixed, batch, design.unobserved, len(used))
-            distances = _distance(batch, levels, design.unobserved)
+                levels, status, limited = _refit(dist, fixed, batch, design, len(used))
+            distances = _distance(batch, levels, design)
             status = np.where((status == 0) & np.isnan(distances), Status.UNDEFINED, status)
             yield distances[: len(used)], status[: len(used)], limited[: len(used)]
 
@@ -202,13 +200,15 @@ def _stack(samples: list[Sample], size: int, observed: Sample) -> Sample:
 
 
 def _refit(
-    dist: Family, fixed: dict[str, Array], batch: Sample, unobserved: int, used: int
+    dist: Family, fixed: dict[str, Array], batch: Sample, design: Design, used: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The fitted cumulative hazards. What the quick search leaves open, `mle` settles."""
-    early = float(unobserved) if unobserved else None
-    y, levels, status, limited = map(np.array, _quick_fits(dist, fixed, batch, early))
+    early, grouped = float(design.unobserved) or None, design.grouped
+    y, levels, status, limited = map(
+        np.array, _quick_fits(dist, fixed, batch, early, grouped=grouped)
+    )
     for i in np.flatnonzero(status[:used]):
-        terms = _terms(y[i], batch.failed[i], batch.leaving[i], early)
+        terms = _terms(y[i], batch.failed[i], batch.leaving[i], early, grouped)
         fit = mle(type(dist), Data(terms, "censored"), fixed, throw=False)
         limit = fit.limit
         status[i], limited[i] = (fit.status, False) if limit is None else (Status.OK, True)
@@ -217,16 +217,23 @@ def _refit(
     return np.where(status[:, None] == 0, levels, np.nan), status, limited
 
 
-def _terms(y: Array, failed: Array, leaving: Array, early: Array) -> Terms:
+def _terms(y: Array, failed: Array, leaving: Array, early: Array, grouped: bool) -> Terms:
+    if grouped:
+        # The first row, whose failures are left-censored, and padding get any valid interval.
+        follows = y > y[0]
+        cells = Intervals(jnp.where(follows, jnp.roll(y, 1), y - 1), y, failed * follows)
+        return Terms(Points(y, 0.0 * failed, leaving - failed), Lefts(y[:1], failed[:1]), cells)
     lefts = None if early is None else Lefts(y[:1], early * np.ones(1))
     return Terms(Points(y, failed, leaving), lefts)
 
 
 @kernel
-def _quick_fits(dist: Family, fixed: dict[str, Array], batch: Sample, early: Array) -> Any:
+def _quick_fits(
+    dist: Family, fixed: dict[str, Array], batch: Sample, early: Array, *, grouped: bool
+) -> Any:
     def one(sample: Sample) -> tuple[Array, ...]:
         y = jnp.where(jnp.isnan(sample.y), dist._log_time(sample.level), sample.y)
-        model = Model(_terms(y, sample.failed, sample.leaving, early), fixed, type(dist))
+        model = Model(_terms(y, sample.failed, sample.leaving, early, grouped), fixed, type(dist))
         found = maximise_likelihood(model, FAST, dist)
         levels, limited = -model.dist(found.optimum.x)._log_sf(y), jnp.array(False)
         for n, limit in enumerate(found.limit_fits):

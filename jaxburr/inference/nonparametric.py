@@ -102,7 +102,7 @@ class _Cells:
         return float(self.weight @ np.log(chances) - self.leaving @ hazard)
 
     def em_step(self, hazard: np.ndarray) -> np.ndarray:
-        """Each unit that failed in a range is given a latent count of events in every cell of it."""
+        """Each unit that failed in a range gets a latent count of events in each cell of it."""
         rate = self.weight / self._chances(hazard)
         covering = np.cumsum(self._sum(self.first, rate) - self._sum(self.last, rate))[:-1]
         inside = np.cumsum(self._sum(self.first, self.weight) - self._sum(self.last, self.weight))

@@ -26,12 +26,16 @@ class Sample(NamedTuple):
 
 
 class Design(NamedTuple):
-    """`unobserved` failures come before the first row of every sample."""
+    """`unobserved` failures come before the first row of every sample.
+
+    If `grouped`, each row is an inspection, and its failures came at any time since the last.
+    """
 
     description: str
     observed: Sample
     unobserved: int
     draw: Callable[[np.random.Generator], Sample]
+    grouped: bool = False
 
 
 def check_resamplable(data: Data) -> None:
@@ -40,11 +44,9 @@ def check_resamplable(data: Data) -> None:
             "the Kolmogorov-Smirnov test does not apply to records, which have no empirical "
             "distribution: compare families by AIC or evidence"
         )
-    if data.n_interval or (data.n_left and data.scheme != "progressive"):
-        raise DataError(
-            "the Kolmogorov-Smirnov test cannot simulate left- or interval-censored data, which do "
-            "not say when each unit would have been inspected: compare families by AIC or evidence"
-        )
+    if _is_inspected(data):
+        _life_table(data)
+        return
     if not data.n_failures:
         raise DataError("the Kolmogorov-Smirnov test needs at least one failure")
     if max(data.n_failures, data.n_left, data.n_late) > MAX_ROWS:
@@ -53,8 +55,10 @@ def check_resamplable(data: Data) -> None:
 
 def design_of(data: Data, cum_hazard: Callable[[np.ndarray], np.ndarray]) -> Design:
     """How to repeat the experiment, under the distribution with this function of log-time."""
-    y, failed, leaving = by_time(data._terms)
+    y, failed, leaving = _life_table(data) if _is_inspected(data) else by_time(data._terms)
     observed = Sample(y, cum_hazard(y), failed, leaving)
+    if _is_inspected(data):
+        return _grouped(observed)
     if data.scheme == "progressive":
         removed = np.asarray(data._terms.points.survival) - 1
         return _progressive("progressive Type-II samples", observed, removed, data.n_left)
@@ -63,6 +67,49 @@ def design_of(data: Data, cum_hazard: Callable[[np.ndarray], np.ndarray]) -> Des
         label = "Type-II samples" if data.n_right else "complete samples"
         return _progressive(label, observed, removed, 0)
     return _independent(data, observed)
+
+
+def _is_inspected(data: Data) -> bool:
+    return bool(data.n_interval or (data.n_left and data.scheme != "progressive"))
+
+
+def _life_table(data: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `by_time`, for units that were all inspected at the same times."""
+    lower, upper, counts = data.rows()
+    ends = np.unique(np.concatenate([[0.0], lower, upper[upper < np.inf]]))
+    first, last = np.searchsorted(ends, lower), np.searchsorted(ends, upper)
+    closed = upper < np.inf
+    if data.n_late or np.any(last[closed] != first[closed] + 1):
+        raise DataError(
+            "the Kolmogorov-Smirnov test takes left- or interval-censored data only if all units "
+            "were inspected from new at the same times, since otherwise the data do not say when "
+            "each would have been seen: compare families by AIC or evidence"
+        )
+    failed = np.bincount(last[closed], counts[closed], ends.size)
+    leaving = failed + np.bincount(first[~closed], counts[~closed], ends.size)
+    return np.log(ends[1:]), failed[1:], leaving[1:]
+
+
+def _censoring_law(censored: np.ndarray, observed: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The reversed Kaplan-Meier estimate: its cumulative hazard, and its masses with "never"."""
+    chance = censored / np.where(censored > 0, at_risk(observed.leaving) - observed.failed, 1.0)
+    hazard = np.cumsum(-np.log(np.maximum(1 - chance, 1e-30)))
+    return hazard, -np.diff(np.concatenate([[1.0], np.exp(-hazard), [0.0]]))
+
+
+def _grouped(observed: Sample) -> Design:
+    y, level, failed, leaving = observed
+    staying = np.append(1.0, np.exp(-_censoring_law(leaving - failed, observed)[0][:-1]))
+    alive = np.append(1.0, np.exp(-level))
+    # Whoever outlives the last inspection is censored there.
+    chances = np.append(-np.diff(alive) * staying, -np.diff(staying, append=0.0) * alive[1:])
+    chances, units = np.maximum(chances, 0.0), round(leaving.sum())
+
+    def draw(rng: np.random.Generator) -> Sample:
+        failures, withdrawn = np.split(rng.multinomial(units, chances / chances.sum()), 2)
+        return Sample(y, level, failures, failures + withdrawn)
+
+    return Design("samples with the same inspections", observed, 0, draw, grouped=True)
 
 
 def _progressive(label: str, observed: Sample, removed: np.ndarray, unobserved: int) -> Design:
@@ -85,10 +132,7 @@ def _independent(data: Data, observed: Sample) -> Design:
     times, _, weight = map(np.asarray, data._terms.points)
     entering = np.bincount(np.searchsorted(y, times[weight < 0]), -weight[weight < 0], y.size)
     censored = leaving + entering - failed
-    chance = censored / np.where(censored > 0, at_risk(leaving) - failed, 1.0)
-    censoring = np.cumsum(-np.log(np.maximum(1 - chance, 1e-30)))
-    # The last place stands for a unit that is never censored.
-    masses = -np.diff(np.concatenate([[1.0], np.exp(-censoring), [0.0]]))
+    censoring, masses = _censoring_law(censored, observed)
     ends = np.append(level, np.inf)
     entries = np.repeat(np.arange(y.size), np.rint(entering).astype(int))
     starts = np.append(np.zeros(ends.size), level[entries])
