@@ -1,5 +1,8 @@
 """A Monte Carlo study: one truth, one scheme, and estimators to compare."""
 
+import contextlib
+import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,14 +11,19 @@ import numpy as np
 
 from jaxburr.data import Data
 from jaxburr.families.base import Family
-from jaxburr.numerics.arrays import Array
-from jaxburr.numerics.compile import kernel
-from jaxburr.numerics.status import DataError
+from jaxburr.numerics.arrays import Array, is_traced
+from jaxburr.numerics.compile import kernel, require_float64
+from jaxburr.numerics.status import DataError, EstimationWarning
+from jaxburr.simulation import resuming, runner, specification, stopping
 from jaxburr.simulation.estimators import Estimator, FromPrior
 from jaxburr.simulation.plan import Plan, make_plan
+from jaxburr.simulation.pool import Pool, Threads
 from jaxburr.simulation.replicate import simulate
+from jaxburr.simulation.result import StudyResult
 from jaxburr.simulation.risk import mean_losses
 from jaxburr.simulation.schemes import Scheme
+from jaxburr.simulation.store import Store, writing
+from jaxburr.simulation.tally import Tally
 
 MAX_REPLICATIONS = 2**32
 
@@ -39,6 +47,58 @@ class Study:
         self.truth, self.scheme, self.fixed = truth, scheme, fixed
         self.targets, self.estimators = dict(targets), dict(estimators)
 
+    def run(
+        self,
+        replications: int | None = None,
+        seed: int = 0,
+        *,
+        progress: bool | None = None,
+        out: str | os.PathLike[str] | None = None,
+        client: Any = None,
+        chunk_size: int | None = None,
+        workers: int | None = None,
+        keep_estimates: bool = True,
+        target_error: float | Mapping[str, float] | None = None,
+    ) -> StudyResult:
+        """Run replications 0 to `replications` - 1, on all cores and local devices.
+
+        progress: whether to show a bar; by default, when standard error is a terminal.
+        out: a folder that stores each finished chunk. The same call resumes an interrupted run,
+            and a larger `replications` adds to a finished one.
+        client: a dask.distributed Client, whose workers then compute the chunks.
+        chunk_size, workers: replications a chunk, and local threads. No estimate depends on them.
+        keep_estimates: False keeps only the summary, in constant memory.
+        target_error: stop once the Monte Carlo standard error of every bias is at most this. A
+            dict such as {"coverage": 0.002} names other figures. They are looked at after 1,000
+            replications and whenever a tenth more have run, up to `replications` (by default
+            ten million).
+        """
+        require_float64()
+        plan, seed = self._plan, int(check_seed(seed))
+        if is_traced(plan):
+            raise DataError("run cannot be used under jit, vmap or grad: use Study.risk there")
+        goal = None if target_error is None else stopping.check_goal(target_error, plan)
+        if replications is None and goal is None:
+            raise DataError("say how long to run: give replications, target_error or both")
+        total = stopping.DEFAULT_CAP if replications is None else replications
+        total = whole(total, "replications", 1, MAX_REPLICATIONS)
+        if chunk_size is not None:
+            chunk_size = whole(chunk_size, "chunk_size", 1, MAX_REPLICATIONS)
+
+        tally = Tally(plan.target_names, list(self.estimators))
+        with contextlib.ExitStack() as stack:
+            pool = self._pool(seed, client, workers)
+            stack.callback(pool.close)
+            advance = stack.enter_context(runner.progress_bar(progress, None if goal else total))
+            store = None if out is None else self._open(stack, out, seed, total, pool)
+            chunks = runner.in_order(pool, store, total, chunk_size, advance)
+            kept = runner.gather(chunks, tally, goal, keep_estimates)
+            if store is not None:
+                store.finish(tally.replications, total)
+        if goal and (missed := stopping.shortfall(tally, goal)):
+            warnings.warn(missed, EstimationWarning, stacklevel=2)
+        return StudyResult(tally, kept, seed)
+
     def sample(self, seed: int = 0, replication: int = 0) -> Data:
         """The data of one replication, to look at or to fit by hand."""
         index = np.uint32(whole(replication, "replication", 0, MAX_REPLICATIONS - 1))
@@ -53,6 +113,32 @@ class Study:
         """
         count = whole(replications, "replications", 1, MAX_REPLICATIONS)
         return mean_losses(self._plan, check_seed(seed), replications=count)
+
+    def _pool(self, seed: int, client: Any, workers: int | None) -> Pool:
+        if client is None:
+            workers = None if workers is None else whole(workers, "workers", 1, 4096)
+            return Threads(self._plan, seed, workers)
+        if not hasattr(client, "get_executor"):
+            raise DataError(f"client must be a dask.distributed Client, got {client!r}")
+        if workers is not None:
+            raise DataError("workers counts local threads: with a client, size the cluster instead")
+        from jaxburr.simulation.cluster import Cluster
+
+        arguments = (self.truth, self.scheme, self.targets, self.estimators, self.fixed)
+        description = specification.describe(self._plan, self.estimators)
+        return Cluster(client, self._plan, arguments, description, seed)
+
+    def _open(
+        self, stack: contextlib.ExitStack, out: Any, seed: int, total: int, pool: Pool
+    ) -> Store:
+        description = specification.describe(self._plan, self.estimators)
+        names = (self._plan.target_names, list(self.estimators))
+        store = stack.enter_context(writing(out, seed, description, *names))
+        resuming.check_same(store, seed, description)
+        if store.unbroken() < total or specification.has_code(description):
+            resuming.check_repeatable(store, pool)
+        store.begin(total)
+        return store
 
 
 def whole(value: Any, name: str, least: int, most: int) -> int:
