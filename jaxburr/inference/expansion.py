@@ -105,7 +105,7 @@ class SkewLaw(Record):
         return Answer(x, jnp.array(np.nan), status, jnp.zeros(()))
 
     def minimiser(self, loss: Program) -> Answer:
-        scores = jnp.linspace(-4.0, 4.0, 33)
+        scores = jnp.linspace(-4.0, 4.0, 32)
         fixed = lax.stop_gradient((self, loss))
         start = scores[jnp.nanargmin(jax.vmap(_risks, (0, None))(scores, fixed)[:, 0])]
         found = minimise_risk(_risks, (self, loss), start, 1.0)

@@ -14,7 +14,7 @@ from jaxburr.numerics import normal
 from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
 from jaxburr.numerics.grid import Grid
 from jaxburr.numerics.lines import Lines, lines_across, probability_below, split_means
-from jaxburr.numerics.record import Record, static
+from jaxburr.numerics.record import Record
 from jaxburr.numerics.roots import find_root
 from jaxburr.numerics.special import log, total
 from jaxburr.numerics.status import Status
@@ -35,10 +35,10 @@ class GridLaw(Record):
     centre: Array
     spread: Array
     status: Array
-    second_best: bool = static()
+    second_best: Array
 
     @classmethod
-    def of(cls, grid: Grid, model: Model, phi: Functional, second_best: bool) -> "GridLaw":
+    def of(cls, grid: Grid, model: Model, phi: Functional, second_best: Array) -> "GridLaw":
         weights, args = lax.stop_gradient((grid.rule.weights, (model, phi)))
         levels = jax.vmap(_link, (0, None))(grid.rule.nodes, args)
         undefined = total(jnp.isnan(levels) * 1.0, weights) > IGNORABLE

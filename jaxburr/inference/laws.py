@@ -48,19 +48,18 @@ def loss_at(loss: Program, estimate: Array, truth: Array) -> Array:
 def minimise_risk(
     risks: Callable[[Array, Any], Array], args: Any, start: Array, scale: Array
 ) -> Answer:
-    """The zero of the risk's slope. `risks` gives the risk, then differences that show its error."""
+    """The zero of the risk's slope. `risks` gives the risk, then measures of its error."""
 
     def gradient(x: Array, args: Any) -> tuple[Array, Array]:
         slopes = slope(lambda v: risks(v, args), x)[1]
         return slopes[0], jnp.sum(jnp.abs(slopes[1:]))
 
     root = find_root(gradient, args, start, scale, tolerance=1e-10, reach=100.0, has_extra=True)
-    # A slope of exactly 0 with no curvature in sight is a loss that is flat, not a minimum.
-    probe = lax.stop_gradient(jnp.where(jnp.isnan(root.slope), np.nan, root.slope))
-    error = (root.extra + jnp.abs(root.residual)) / probe
+    error = (root.extra + jnp.abs(root.residual)) / root.slope
     status = first_failure(
         flag(jnp.isnan(root.residual), Status.UNDEFINED),
-        flag(~root.found | jnp.isnan(probe), Status.NOT_CONVERGED),
+        # With no curvature in sight the loss is flat, and this is no minimum.
+        flag(~root.found | jnp.isnan(root.slope), Status.NOT_CONVERGED),
     )
     return Answer(root.x, error, status, jnp.zeros(()))
 
@@ -76,7 +75,7 @@ def _unlinked(law: Law, answer: Answer) -> Answer:
 
 
 def _shortest(law: Law, level: Array) -> Answer:
-    """Slide the interval until the density is equal at its ends, or it meets an end of the range."""
+    """Slide the interval until the density is equal at its ends, or the range ends."""
     edge = 12.0
 
     def lower_tail(v: Array, level: Array) -> Array:

@@ -58,7 +58,7 @@ class Fit(Record):
 
     @property
     def limit(self) -> Family | None:
-        """The fitted limiting distribution (Weibull, Pareto or exponential), if the fit runs to one."""
+        """The fitted limit (Weibull, Pareto or exponential), if the fit runs to one."""
         reason = int(self._maximum.reason)
         is_limit = self.status == Status.NO_MAXIMUM and reason >= 0
         return self._maximum.limit_fits[reason] if is_limit else None

@@ -114,7 +114,7 @@ class Posterior(Record):
         return settle(self._climb(self._evidence_at, None, None).status, False, None)
 
     def estimate(self, phi: Any, loss: Any = None, *, throw: bool | None = None) -> Estimate:
-        """The Bayes estimate of `phi`; the default loss, squared error, gives the posterior mean."""
+        """The Bayes estimate of `phi`; the default, squared error, gives the posterior mean."""
         functional, rule = as_functional(phi, self.family), as_loss(loss)
         answers = [self._ask(functional, request) for request in rule._requests()]
         answer = answers[0] if len(answers) == 1 else combine(rule, answers)
@@ -162,7 +162,7 @@ class Posterior(Record):
 
     @property
     def log_evidence(self) -> Array:
-        """ln of the marginal likelihood, without combinatorial constants. The prior must be proper."""
+        """ln of the marginal likelihood under a proper prior, without combinatorial constants."""
         assert self._model.prior is not None
         answer = self._climb(self._evidence_at, None, None)
         if self._model.prior.known_improper:
@@ -183,7 +183,8 @@ class Posterior(Record):
         return self._model.dist(self._coordinates(position))
 
     def __repr__(self) -> str:
-        return f"Posterior({self.family.__name__}, {self.data!r}, {self.prior!r}, method={self.method!r})"
+        parts = f"{self.family.__name__}, {self.data!r}, {self.prior!r}, method={self.method!r}"
+        return f"Posterior({parts})"
 
     def _coordinates(self, position: Mapping[str, Array]) -> tuple[Array, ...]:
         if not isinstance(position, Mapping) or set(position) != set(self.parameters):
@@ -247,8 +248,8 @@ class Posterior(Record):
             answer, divergent = self._remember((phi._key(), request._key()), compute)
         if divergent:
             warnings.warn(
-                f"the exact expectation is infinite or the posterior improper, so this {self.method} "
-                "value approximates nothing; the posterior median (losses.Absolute()) may exist",
+                "the exact expectation is infinite or the posterior improper, so this value by "
+                f"{self.method} approximates nothing; the median (losses.Absolute()) may exist",
                 EstimationWarning,
                 stacklevel=3,
             )

@@ -17,7 +17,7 @@ from jaxburr.inference.model import Model
 from jaxburr.numerics.arrays import Array, any_lane, concrete, first_failure, flag, map_elements
 from jaxburr.numerics.compile import is_eager, kernel
 from jaxburr.numerics.status import DataError, Status
-from jaxburr.requests import Answer, Forecast, Request
+from jaxburr.requests import Answer, ExponentialMean, Forecast, Mean, Request
 
 # The most numbers that the elements of an array of times may hold in memory together.
 _AT_ONCE = 300_000
@@ -38,9 +38,19 @@ def common_shape(phi: Functional, request: Request) -> tuple[int, ...]:
         ) from None
 
 
-@kernel
 def respond(state: Method, phi: Functional, request: Request, *, alternative: bool) -> Answer:
     """Answer for every element. Values are not masked yet, so that efforts can be merged."""
+    # Cutting a grid along another axis is the same program; re-centring it is a new one.
+    if isinstance(request, Mean | ExponentialMean):
+        return _respond(state, phi, request, None, recentre=alternative)
+    return _respond(state, phi, request, alternative, recentre=False)
+
+
+@kernel
+def _respond(
+    state: Method, phi: Functional, request: Request, other_axis: Array, *, recentre: bool
+) -> Answer:
+    alternative = recentre if other_axis is None else other_axis
     shape = common_shape(phi, request)
     dim = min(len(state.model.free), 4)
 

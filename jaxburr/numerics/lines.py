@@ -40,7 +40,7 @@ class _Cuts(NamedTuple):
     offset_error: Array
 
 
-def lines_across(grid: Grid, levels: Array, level: Array, second_best: bool) -> Lines:
+def lines_across(grid: Grid, levels: Array, level: Array, second_best: Array) -> Lines:
     """The lines along the axis that meets the level set most squarely, or the next best."""
     shape = grid.cubes[0].shape
     dim, size = len(shape), shape[0]
@@ -60,8 +60,8 @@ def lines_across(grid: Grid, levels: Array, level: Array, second_best: bool) -> 
     if dim > 1:
         scores = jnp.stack([score(a) for a in range(dim)])
         axis = jnp.argmax(scores)
-        if second_best:
-            axis = jnp.argmax(scores.at[axis].set(-1.0))
+        rest = scores.at[axis].set(0.0)
+        axis = jnp.where(second_best & (jnp.max(rest) > 1e-6), jnp.argmax(rest), axis)
     turned = [rows(a, weights, levels, *grid.cubes) for a in range(dim)]
     w, values, *nodes = (
         lax.select_n(jnp.asarray(axis, np.int32), *options) for options in zip(*turned, strict=True)
@@ -89,11 +89,16 @@ def probability_below(lines: Lines, f: Level, args: Any, level: Array) -> tuple[
     probability = jnp.sum(each)
 
     cut_mass = jnp.abs(cuts.sign) * jnp.take_along_axis(mass, cuts.cell, axis=1)
+    # What a line holds at the highest frequency of the grid shows in a cut with the cut's phase.
+    ripple = weights @ (-1.0) ** np.arange(weights.shape[1])
+    phase = np.pi * (cuts.cell + cuts.offset)
     error = (
         _across_error(each - probability * totals, lines)
-        + jnp.sum(jnp.abs(cuts.sign * (exact - rougher)) + cut_mass * cuts.offset_error)
+        + jnp.abs(jnp.sum(cuts.sign * (exact - rougher)))
+        + jnp.sum(cut_mass * cuts.offset_error)
         + jnp.abs(jnp.sum(mass) - jnp.sum(cut_mass)) / 2
-        + jnp.sum(jnp.abs(weights @ (-1.0) ** np.arange(weights.shape[1]))) / 4
+        + sum(jnp.abs(jnp.sum(ripple @ (cuts.sign * wave(phase)))) for wave in (jnp.sin, jnp.cos))
+        + jnp.abs(jnp.sum(ripple)) * probability * (1 - probability)
     )
     return probability, lax.stop_gradient(error)
 

@@ -12,10 +12,10 @@ from jaxburr.numerics.derivatives import implicit_root
 
 
 class Root(NamedTuple):
-    """A root, with the residual, slope and side value of the last evaluation.
+    """A root, with the residual and the side value of the last evaluation.
 
     Only `x` carries derivatives. `found` is also true at a jump across zero, which the residual
-    shows.
+    shows. `slope` is that of the last long step, so that a jump does not pass for steepness.
     """
 
     x: Array
@@ -78,7 +78,7 @@ def find_root(
         length = jnp.where(length >= room, room / 2, length)
         x = s.x - jnp.sign(value) * jnp.where(found, jnp.where(close, ahead, 0.0), length)
 
-        fresh = usable & ((moved > 1e-7 * scale) | jnp.isnan(s.last.slope))
+        fresh = usable & (moved > 0.1 * scale)
         last = Root(x, found, value, jnp.where(fresh, secant, s.last.slope), extra)
         stop = found | ~(jnp.abs(x - guess) <= reach * scale) | (s.count >= 200)
         older = jnp.where(first, np.inf, moved)

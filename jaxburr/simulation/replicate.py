@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
 
 
 def simulate(plan: Plan, seed: Array, index: Array) -> tuple[Family, Data, Array]:
-    """The truth and the data of a replication, and a key for its future. They depend on no other."""
+    """The truth and the data of a replication, and a key for its future."""
     key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), index)
     truth = plan.truth
     truth_key, data_key, future_key = jax.random.split(key, 3)

@@ -79,7 +79,7 @@ class Type2(Scheme):
 
 
 class Progressive(Scheme):
-    """`removed[i]` units are withdrawn at the i-th observed failure, after `unobserved` failures."""
+    """`removed[i]` units leave at the i-th observed failure; `unobserved` failures come first."""
 
     removed: Array
     unobserved: int = static(default=0)
