@@ -4,7 +4,7 @@ import os
 import queue
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -13,8 +13,13 @@ from jaxburr.simulation import batches
 from jaxburr.simulation.plan import Plan
 from jaxburr.simulation.tally import Columns
 
-# A chunk's outcomes, and the seconds they took.
-Timed = tuple[Columns, float]
+
+class Timed(NamedTuple):
+    """A chunk's outcomes, how long they took, and the least chunk that suits their device."""
+
+    columns: Columns
+    seconds: float
+    smallest: int
 
 
 class Pool(Protocol):
@@ -69,7 +74,7 @@ class Threads:
 def timed(plan: Plan, seed: int, start: int, stop: int, device: Any) -> Timed:
     began = time.perf_counter()
     columns = batches.compute(plan, seed, np.arange(start, stop), device)
-    return columns, time.perf_counter() - began
+    return Timed(columns, time.perf_counter() - began, smallest_chunk(plan, device.platform))
 
 
 def smallest_chunk(plan: Plan, platform: str) -> int:

@@ -34,7 +34,7 @@ def check_repeatable(store: Store, pool: Pool) -> None:
     future = pool.submit(start, stop)
     while not wait([future], 0.2).done:
         pass
-    if change := _disagreement(store.read(start, stop), future.result()[0]):
+    if change := _disagreement(store.read(start, stop), future.result().columns):
         versions = ", ".join(" ".join(item) for item in store.manifest["libraries"][0].items())
         raise _refusal(
             store,

@@ -23,7 +23,7 @@ def gather(
     goal: Mapping[str, float] | None,
     keep: bool,
 ) -> list[Columns] | None:
-    """Add chunks to `tally` until they end or the goal is met; return them if they are to be kept."""
+    """Add chunks to `tally` until they end or the goal is met, and return them if `keep`."""
     kept = []
     with contextlib.closing(chunks):
         for columns in chunks:
@@ -64,12 +64,11 @@ def in_order(
         start, stop, first = line[0]
         # A wait with no time limit cannot be interrupted on Windows.
         for done in wait(running, 0.2 if first in running else 0, FIRST_COMPLETED).done:
-            columns, seconds = done.result()
-            position = running.pop(done)
+            chunk, position = done.result(), running.pop(done)
             if store:
-                store.write(position, columns)
-            sizes.note(columns, seconds)
-            advance(size(columns))
+                store.write(position, chunk.columns)
+            sizes.note(chunk)
+            advance(size(chunk.columns))
         if first is None:
             assert store is not None
             line.popleft()
@@ -77,7 +76,7 @@ def in_order(
             yield store.read(start, stop)
         elif first not in running:
             line.popleft()
-            yield first.result()[0]
+            yield first.result().columns
 
 
 class _Sizes:
@@ -90,7 +89,8 @@ class _Sizes:
         self.given, self.smallest, self.suitable = given, pool.smallest, 1.0
         self.seconds = max(pool.seconds, 2.0) if is_stored else pool.seconds
 
-    def note(self, columns: Columns, seconds: float) -> None:
+    def note(self, chunk: Timed) -> None:
+        columns, seconds, self.smallest = chunk
         timely = size(columns) * self.seconds / max(seconds, 1e-6)
         self.suitable = min(timely, _MOST_NUMBERS / len(columns), _MOST_REPLICATIONS)
 

@@ -122,8 +122,12 @@ def _is_public(kind: type, home: Any) -> bool:
 
 
 def _built_in(record: Any, home: Any) -> dict[str, Any] | None:
-    kind = type(record)
-    return {"type": kind.__name__, **_fields(record)} if _is_public(kind, home) else None
+    """Fields at their defaults are left out, so that a later version can add some."""
+    if not _is_public(type(record), home):
+        return None
+    defaults = {field.name: field.default for field in dataclasses.fields(record)}
+    given = {name: value for name, value in _fields(record).items() if value != defaults[name]}
+    return {"type": type(record).__name__, **given}
 
 
 def _custom(f: Callable[..., Array], *points: Any, **more: Any) -> dict[str, Any]:

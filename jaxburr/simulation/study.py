@@ -106,7 +106,7 @@ class Study:
         return jax.tree.map(np.asarray, data)
 
     def risk(self, replications: int, seed: int = 0) -> dict[str, dict[str, Array]]:
-        """Each estimator's mean loss, as `[target][estimator]`, in a form that JAX can differentiate.
+        """Each estimator's mean loss, as `[target][estimator]`, in a form that JAX differentiates.
 
         Build the study inside the function to be differentiated. The random numbers stay the
         same, so the result is smooth in the hyperparameters. It is NaN if a replication fails.
