@@ -160,6 +160,8 @@ def _names(key: Any, part: Any, family: type[Family], free: list[str]) -> list[s
 
 
 def _prepare(part: Any, family: type[Family], names: list[str], joint: bool) -> Prior | Program:
+    if isinstance(part, Program):
+        return part
     label = f"the prior of {', '.join(names)}"
     if isinstance(part, type) or not (isinstance(part, Prior) or callable(part)):
         raise DataError(f"{label} must be such as jb.priors.Gamma(2, 1), or a function: {part!r}")

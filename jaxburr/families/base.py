@@ -1,5 +1,6 @@
 """What a family must say, and what follows from it."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
@@ -63,8 +64,8 @@ class Family(Record):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         name = cls.__name__
-        for field in cls.__dataclass_fields__.values():
-            if field.name not in cls._constraints and "ClassVar" not in str(field.type):
+        for field in dataclasses.fields(cls):
+            if field.name not in cls._constraints:
                 raise DataError(
                     f"declare the range of {name}.{field.name}: write `{field.name}: float = "
                     "jb.positive()`, or jb.real() or jb.bounded(lower, upper)"
@@ -221,7 +222,7 @@ def _level_gap(y: Array, args: tuple[Family, Array]) -> Array:
 
 
 def _invert(dist: Family, cum_hazard: Array) -> Array:
-    """Plain Newton on the log cumulative hazard, which is nearly straight; bracketing if it fails."""
+    """Newton on the log cumulative hazard, which is nearly straight; else a bracketed search."""
     args = (dist, special.log(cum_hazard))
     fixed = jax.lax.stop_gradient(args)
 

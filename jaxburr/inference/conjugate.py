@@ -61,7 +61,8 @@ class Conjugate(GammaKernel):
         )
         grid = Quadrature.prepare(model, level, hint)._fields()
         # The closed form knows whether the posterior is proper; the grid can only fail to reach.
-        grid["status"] = first_failure(exact_status, flag(grid["status"] != 0, Status.INACCURATE))
+        too_wide = flag(grid["status"] == Status.DIVERGENT.value, Status.INACCURATE)
+        grid["status"] = first_failure(exact_status, too_wide, grid["status"])
         return cls(**grid, shape=shape, rate=rate, evidence=evidence, exact_status=exact_status)
 
     def log_evidence(self) -> Answer:

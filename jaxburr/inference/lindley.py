@@ -12,7 +12,7 @@ from jaxburr.inference.laws import answer_from_law
 from jaxburr.inference.maximum import maximise_likelihood
 from jaxburr.inference.method import Method
 from jaxburr.inference.model import Model
-from jaxburr.numerics.arrays import Array, first_failure, flag
+from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
 from jaxburr.numerics.special import log1prel
 from jaxburr.numerics.status import Status
 from jaxburr.requests import Answer, ExponentialMean, Mean, Request
@@ -41,7 +41,11 @@ class Lindley(Method):
             flag(~inside, Status.APPROXIMATION_FAILED),
         )
         evidence = log_laplace(bare, maximum.optimum) + model.log_prior(bare.dist_at(point))
-        return cls(model, status, Expansion.at(bare, maximum.optimum, model), evidence)
+        return cls(model, status, level, Expansion.at(bare, maximum.optimum, model), evidence)
+
+    def centre(self) -> Vector:
+        pairs = zip(self.model.ranges(), self.expansion.point, strict=True)
+        return tuple(constraint.to_real(x) for constraint, x in pairs)
 
     def log_evidence(self) -> Answer:
         return self.judged(self.evidence, np.nan, 0.0)

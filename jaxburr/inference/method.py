@@ -10,8 +10,8 @@ from jaxburr.families.base import Family
 from jaxburr.functionals import Functional
 from jaxburr.inference.effort import FINE, STANDARD, Effort
 from jaxburr.inference.model import Model
-from jaxburr.numerics.arrays import Array, first_failure
-from jaxburr.numerics.record import Record
+from jaxburr.numerics.arrays import Array, Vector, first_failure
+from jaxburr.numerics.record import Record, static
 from jaxburr.numerics.status import Status
 from jaxburr.requests import Answer, Request
 
@@ -24,6 +24,7 @@ class Method(Record):
 
     model: Model
     status: Array
+    level: int = static()
 
     name: ClassVar[str]
     # Whether it is an expansion, which gives a number even for an expectation that is infinite.
@@ -39,9 +40,9 @@ class Method(Record):
         return [Effort(STANDARD), Effort(FINE)]
 
     @classmethod
-    def traced_ladder(cls, dim: int) -> list[Effort]:
-        """The same under jit or vmap, where every rung is compiled whether it is needed or not."""
-        return [Effort(STANDARD)]
+    def blind_level(cls, dim: int) -> int:
+        """The one level used under jit or vmap, where the result cannot decide."""
+        return STANDARD
 
     @classmethod
     def has_alternative(cls, dim: int, phi: Functional, request: Request) -> bool:
@@ -55,10 +56,14 @@ class Method(Record):
     def prepare(cls, model: Model, level: int, hint: Family | None = None) -> Self:
         raise NotImplementedError
 
-    @property
-    def width(self) -> int:
-        """Roughly how many numbers one answer holds in memory."""
-        return 64
+    @classmethod
+    def nodes(cls, dim: int, level: int) -> int:
+        """At how many points an answer evaluates its functional, for sizing a vmap."""
+        return 1
+
+    def centre(self) -> Vector:
+        """The point, in the model's coordinates, around which the method works."""
+        raise NotImplementedError
 
     def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
         raise NotImplementedError

@@ -32,7 +32,7 @@ from jaxburr.numerics.arrays import Array, concrete, first_failure, flag, is_tra
 from jaxburr.numerics.compile import kernel
 from jaxburr.numerics.record import Record, static
 from jaxburr.numerics.status import DataError, EstimationWarning, Status
-from jaxburr.requests import Answer, Forecast, Fractile, Minimiser, Request, Shortest
+from jaxburr.requests import Answer, Fractile, Minimiser, Request, Shortest
 
 METHODS = ("auto", "conjugate", "quadrature", "tierney_kadane", "lindley")
 
@@ -111,7 +111,7 @@ class Posterior(Record):
     @property
     def status(self) -> Array:
         """Whether the posterior exists and could be computed. This never raises."""
-        return settle(self._climb(self._evidence_at, None, None).status, False, None)
+        return settle(self._evidence().status, False, None)
 
     def estimate(self, phi: Any, loss: Any = None, *, throw: bool | None = None) -> Estimate:
         """The Bayes estimate of `phi`; the default, squared error, gives the posterior mean."""
@@ -164,7 +164,7 @@ class Posterior(Record):
     def log_evidence(self) -> Array:
         """ln of the marginal likelihood under a proper prior, without combinatorial constants."""
         assert self._model.prior is not None
-        answer = self._climb(self._evidence_at, None, None)
+        answer = self._evidence()
         if self._model.prior.known_improper:
             answer = answer._replace(status=np.int32(Status.DIVERGENT))
             return self._estimate(answer, None, lambda: "an improper prior has no evidence").value
@@ -211,37 +211,29 @@ class Posterior(Record):
         prepare = lambda: responses.prepare(self._model, method=self._method, level=level)
         return self._remember(level, prepare)
 
-    def _evidence_at(self, rung: Effort) -> Answer:
-        return responses.evidence_of(self._state(rung.level))
+    def _evidence(self) -> Answer:
+        method, dim = self._method, min(len(self._model.free), 4)
+        if not responses.values_are_known(self._model):
+            return responses.evidence_of(self._state(method.blind_level(dim)))
+        ladder = [rung for rung in method.ladder(dim) if not rung.alternative]
+        attempt = lambda rung: responses.evidence_of(self._state(rung.level))
+        return responses.climb(ladder, attempt, effort.TARGET[dim])
 
-    def _climb(self, attempt: Callable[[Effort], Answer], phi: Any, request: Any) -> Answer:
-        method, dim = self._method, len(self._model.free)
-        known = responses.values_are_known(self._model, phi, request)
-        ladder = method.ladder(dim) if known else method.traced_ladder(dim)
-        if not known:
-            self._state(ladder[0].level)
-        if (
-            phi is None
-            or isinstance(request, Forecast)
-            or not method.has_alternative(dim, phi, request)
-        ):
-            ladder = [rung for rung in ladder if not rung.alternative]
-        return responses.climb(ladder, attempt, effort.TARGET[min(dim, 4)])
+    def _refined(self, phi: Functional, request: Request) -> Answer:
+        method, dim = self._method, min(len(self._model.free), 4)
+        if not responses.values_are_known(self._model, phi, request):
+            return responses.respond_blindly(self._state(method.blind_level(dim)), phi, request)
+
+        def attempt(rung: Effort) -> Answer:
+            state = self._state(rung.level)
+            return responses.respond(state, phi, request, alternative=rung.alternative)
+
+        has_other = method.has_alternative(dim, phi, request)
+        ladder = [rung for rung in method.ladder(dim) if has_other or not rung.alternative]
+        return responses.climb(ladder, attempt, effort.TARGET[dim])
 
     def _ask(self, phi: Functional, request: Request) -> Answer:
-        def compute() -> Answer:
-            states: dict[int, Method] = {}
-
-            def attempt(rung: Effort) -> Answer:
-                if rung.level not in states:
-                    states[rung.level] = self._state(rung.level)
-                return responses.respond(
-                    states[rung.level], phi, request, alternative=rung.alternative
-                )
-
-            answer = self._climb(attempt, phi, request)
-            return self._checked_for_divergence(answer, phi, request)
-
+        compute = lambda: self._checked_for_divergence(self._refined(phi, request), phi, request)
         if is_traced((phi, request)):
             answer, divergent = compute()
         else:
@@ -265,7 +257,7 @@ class Posterior(Record):
             is_bounded or isinstance(request, Fractile | Shortest)
         ):
             return answer, False
-        inputs = jax.lax.stop_gradient((self._model, phi, request, answer.value))
+        inputs = jax.lax.stop_gradient((self._state(effort.STANDARD), phi, request, answer.value))
         divergent, status = np.asarray(_diverges(*inputs)), np.asarray(concrete(answer.status))
         failed = divergent & (status == Status.APPROXIMATION_FAILED)
         answer = answer._replace(status=np.where(failed, np.int32(Status.DIVERGENT), status))
@@ -323,9 +315,10 @@ def _mode(model: Model, *, level: int) -> tuple[Family, Array]:
 
 
 @kernel
-def _diverges(model: Model, phi: Functional, request: Request, estimate: Array) -> Array:
+def _diverges(state: Method, phi: Functional, request: Request, estimate: Array) -> Array:
+    model = state.model
     assert model.prior is not None
-    tails = probe_tails(model, find_mode(log_height, model, effort.STANDARD).x)
+    tails = probe_tails(model, state.centre())
     shape = responses.common_shape(phi, request)
 
     def one(index: Array) -> Array:

@@ -44,9 +44,9 @@ class Prediction(Record):
     def describe(self) -> str:
         """Which observation is predicted, in words."""
         event = self._event
-        which = "the next" if event.steps == 1 else f"{event.steps} ahead: the"
         if event.kind != "failures":
-            return f"{which} {event.kind[:-1].replace('_', ' ')}"
+            kind = event.kind[:-1].replace("_", " ")
+            return f"the next {kind}" if event.steps == 1 else f"the {kind} {event.steps} ahead"
         if concrete(event.origin) != -np.inf:
             return f"failure {event.steps} of the {float(event.units):g} units still running"
         if event.units == 1:

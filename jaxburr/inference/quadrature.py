@@ -20,11 +20,10 @@ from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
 from jaxburr.numerics.grid import Grid, adaptive_grid
 from jaxburr.numerics.newton import Optimum
-from jaxburr.numerics.record import static
 from jaxburr.numerics.rules import Rule, hermite_pair
 from jaxburr.numerics.special import total
 from jaxburr.numerics.status import DataError, Status
-from jaxburr.requests import Answer, ExponentialMean, Mean, Request
+from jaxburr.requests import Answer, ExponentialMean, Forecast, Mean, Request
 
 MAX_DIMENSION = 4
 # Nodes an axis at the STANDARD, FINE and FINEST level.
@@ -40,7 +39,6 @@ class Quadrature(Method):
     mode: Optimum
     grid: Grid
     tails: Tails
-    level: int = static()
 
     name = "quadrature"
 
@@ -61,15 +59,16 @@ class Quadrature(Method):
         return [Effort(STANDARD), *finer]
 
     @classmethod
-    def traced_ladder(cls, dim: int) -> list[Effort]:
-        level = FINE if dim <= 2 else STANDARD
-        return [Effort(level), Effort(level, True)]
+    def blind_level(cls, dim: int) -> int:
+        return FINE if dim <= 2 else STANDARD
 
     @classmethod
     def has_alternative(cls, dim: int, phi: Functional, request: Request) -> bool:
         if isinstance(request, Mean):
             return not request.log and not phi._is_probability
-        return isinstance(request, ExponentialMean) or dim > 1
+        return isinstance(request, ExponentialMean) or (
+            dim > 1 and not isinstance(request, Forecast)
+        )
 
     @classmethod
     def has_fast_pass(cls, dim: int, requests: list[Request]) -> bool:
@@ -95,6 +94,8 @@ class Quadrature(Method):
             improper = tails.is_improper() | (total(far * 1.0, grid.rule.weights) > 1e-8)
             lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > 25)
             improper |= (mode.status == Status.NO_MAXIMUM.value) | lost
+            if level == FAST:  # a quick search that failed proves nothing
+                improper &= mode.status == 0
         status = first_failure(
             flag(~model._valid(), Status.INVALID_INPUT),
             flag(improper, Status.DIVERGENT),
@@ -104,9 +105,9 @@ class Quadrature(Method):
             model=model, status=status, mode=mode, grid=grid, tails=tails, level=level
         )
 
-    @property
-    def width(self) -> int:
-        return self.grid.rule.weights.shape[-1]
+    @classmethod
+    def nodes(cls, dim: int, level: int) -> int:
+        return 128 if level == FAST else _NODES[dim][level - STANDARD] ** dim
 
     def log_evidence(self) -> Answer:
         rule = self.grid.rule
@@ -164,6 +165,7 @@ class Quadrature(Method):
         """The ratio of two integrals, for an integrand whose mass is off the posterior's grid."""
         is_mean = isinstance(request, Mean)
         s = request.s if isinstance(request, ExponentialMean) else 1.0
+        is_tilted, s = s != 0, jnp.where(s == 0, 1.0, s)
         on_log = is_mean or request.log
 
         def tilted(u: Vector, args: Any) -> Array:
@@ -177,7 +179,7 @@ class Quadrature(Method):
         rule = adaptive_grid(tilted, mode, args, _size(self.model, self.level), hoist_model).rule
         value = (rule.log_integral - self.grid.rule.log_integral) / s
         error = (rule.log_integral_error + self.grid.rule.log_integral_error) / jnp.abs(s)
-        usable = (mode.status == 0) & (phi._is_positive() if on_log else True)
+        usable = is_tilted & (mode.status == 0) & (phi._is_positive() if on_log else True)
         doubt = jnp.where(usable, error if on_log else error / jnp.abs(value), np.inf)
         if on_log:
             value, error = jnp.exp(value), error * jnp.exp(value)

@@ -69,7 +69,8 @@ def _respond(
         )
         return answer._replace(status=status, doubt=jnp.where(valid, answer.doubt, 0.0))
 
-    return map_elements(one, shape, state.width * int(np.prod(shape)) <= _AT_ONCE)
+    size = max(state.nodes(dim, state.level), state.model.terms.points.y.size)
+    return map_elements(one, shape, size * int(np.prod(shape)) <= _AT_ONCE)
 
 
 @kernel
@@ -100,19 +101,22 @@ def climb(ladder: list[Effort], attempt: Callable[[Effort], Answer], target: flo
     """Try efforts in turn until the doubt is within `target`, keeping the best of each element."""
     best = attempt(ladder[0])
     for rung in ladder[1:]:
-        doubt = concrete(best.doubt)
-        if doubt is None:
-            best = _retry_if_needed(best, lambda rung=rung: attempt(rung), target)  # type: ignore[misc]
-        elif np.all(doubt <= target):
+        doubt = np.asarray(concrete(best.doubt))
+        if (doubt <= target).all():
             break
-        else:
-            new = attempt(rung)
-            # Replacing outright keeps a NaN derivative of the loser out of the result.
-            better = np.asarray(concrete(new.doubt)) < doubt
-            best = new if better.all() else less_doubtful(best, new) if better.any() else best
+        new = attempt(rung)
+        # Replacing outright keeps a NaN derivative of the loser out of the result.
+        better = np.asarray(concrete(new.doubt)) < doubt
+        best = new if better.all() else less_doubtful(best, new) if better.any() else best
     return best
 
 
-def _retry_if_needed(best: Answer, attempt: Callable[[], Answer], target: float) -> Answer:
-    needed = any_lane(best.doubt > target)
-    return lax.cond(needed, lambda: less_doubtful(best, attempt()), lambda: best)
+@kernel
+def respond_blindly(state: Method, phi: Functional, request: Request) -> Answer:
+    """For jit and vmap, which hide the doubt from Python: the alternative runs if it is needed."""
+    dim = min(len(state.model.free), 4)
+    first = respond(state, phi, request, alternative=False)
+    if not state.has_alternative(dim, phi, request):
+        return first
+    second = lambda: less_doubtful(first, respond(state, phi, request, alternative=True))
+    return lax.cond(any_lane(first.doubt > effort.TARGET[dim]), second, lambda: first)

@@ -24,7 +24,6 @@ from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
 from jaxburr.numerics.derivatives import expand
 from jaxburr.numerics.linalg import advance, factorise, largest
 from jaxburr.numerics.newton import Optimum
-from jaxburr.numerics.record import static
 from jaxburr.numerics.status import Status
 from jaxburr.requests import Answer, ExponentialMean, Mean, Request
 
@@ -37,7 +36,6 @@ class TierneyKadane(Method):
 
     mode: Optimum
     expansion: Expansion | None
-    level: int = static()
 
     name = "tierney_kadane"
     is_approximation = True
@@ -47,7 +45,10 @@ class TierneyKadane(Method):
         mode = find_mode(log_height, model, level, hint)
         found = flag(mode.status != 0, Status.NOT_CONVERGED) if level == FAST else mode.status
         status = first_failure(flag(~model._valid(), Status.INVALID_INPUT), found)
-        return cls(model, status, mode, None if level == FAST else Expansion.at(model, mode), level)
+        return cls(model, status, level, mode, None if level == FAST else Expansion.at(model, mode))
+
+    def centre(self) -> Vector:
+        return self.mode.x
 
     def log_evidence(self) -> Answer:
         return self.judged(log_laplace(self.model, self.mode), np.nan, 0.0)

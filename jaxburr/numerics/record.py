@@ -1,6 +1,7 @@
 """Frozen dataclasses that are pytrees."""
 
 import dataclasses
+import functools
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
@@ -28,6 +29,8 @@ class Record:
     """
 
     _constraints: ClassVar[dict[str, Constraint]] = {}
+    _children: ClassVar[tuple[str, ...]] = ()
+    _statics: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
@@ -35,25 +38,12 @@ class Record:
         cls._constraints = {
             f.name: f.metadata["constraint"] for f in fields if "constraint" in f.metadata
         }
-        statics = tuple(f.name for f in fields if f.metadata.get("static"))
-        leaves = tuple(f.name for f in fields if f.name not in statics)
-        keys = tuple(jax.tree_util.GetAttrKey(name) for name in leaves)
-        names = leaves + statics
-
-        def flatten(x: Any) -> tuple[list[Any], tuple[Any, ...]]:
-            values = x.__dict__
-            return [values[n] for n in leaves], tuple([values[n] for n in statics])
-
-        def flatten_with_keys(x: Any) -> tuple[list[Any], tuple[Any, ...]]:
-            children, structure = flatten(x)
-            return list(zip(keys, children, strict=True)), structure
-
-        def unflatten(structure: tuple[Any, ...], children: Any) -> Any:
-            x = object.__new__(cls)
-            x.__dict__.update(zip(names, (*children, *structure), strict=True))
-            return x
-
-        jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+        # Kept on the class, which cloudpickle first makes empty and then fills.
+        cls._statics = tuple(f.name for f in fields if f.metadata.get("static"))
+        cls._children = tuple(f.name for f in fields if f.name not in cls._statics)
+        jax.tree_util.register_pytree_with_keys(
+            cls, _flatten_with_keys, functools.partial(_unflatten, cls), _flatten
+        )
 
     def __post_init__(self) -> None:
         for name, constraint in self._constraints.items():
@@ -67,7 +57,7 @@ class Record:
         return x
 
     def _fields(self) -> dict[str, Any]:
-        return {f.name: self.__dict__[f.name] for f in dataclasses.fields(self)}
+        return {name: self.__dict__[name] for name in self._children + self._statics}
 
     def _replace(self, **changes: Any) -> Self:
         return self._unchecked(**{**self._fields(), **changes})
@@ -98,8 +88,25 @@ class Record:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        parts = (f"{n}={_show(v)}" for n, v in self._fields().items() if not n.startswith("_"))
+        names = (f.name for f in dataclasses.fields(self) if not f.name.startswith("_"))
+        parts = (f"{name}={_show(getattr(self, name))}" for name in names)
         return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def _flatten(x: Record) -> tuple[list[Any], tuple[Any, ...]]:
+    values = x.__dict__
+    return [values[name] for name in x._children], tuple([values[name] for name in x._statics])
+
+
+def _flatten_with_keys(x: Record) -> tuple[list[Any], tuple[Any, ...]]:
+    children, structure = _flatten(x)
+    return list(zip(map(jax.tree_util.GetAttrKey, x._children), children, strict=True)), structure
+
+
+def _unflatten(cls: type[Record], structure: tuple[Any, ...], children: Any) -> Record:
+    x = object.__new__(cls)
+    x.__dict__.update(zip(cls._children + cls._statics, (*children, *structure), strict=True))
+    return x
 
 
 def all_valid(tree: Any) -> Array:

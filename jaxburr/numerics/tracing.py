@@ -201,6 +201,9 @@ class Program(Record):
     def shape(self) -> tuple[int, ...]:
         return self.code.jaxpr.outvars[0].aval.shape
 
+    def __repr__(self) -> str:
+        return "<function>"
+
     def __call__(self, *args: Tracked) -> Tracked:
         lifted = dict(zip(self.code.places, self.numbers, strict=True))
         return _run(self.code.jaxpr, self.consts, args, lifted)[0]

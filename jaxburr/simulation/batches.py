@@ -10,7 +10,6 @@ from jax import lax
 
 from jaxburr.inference.effort import FAST, FINE, STANDARD, STUDY_TARGET, Effort
 from jaxburr.inference.modes import declares_starts
-from jaxburr.inference.quadrature import Quadrature
 from jaxburr.numerics.arrays import Array
 from jaxburr.numerics.compile import QUICK_TO_RUN, kernel
 from jaxburr.numerics.record import Record, static
@@ -22,7 +21,7 @@ from jaxburr.simulation.replicate import Unit, replicate
 Columns = dict[tuple[str, str, str, str], np.ndarray]
 
 # Numbers that one vmapped block should span: a CPU's cache, or enough to fill an accelerator.
-_CPU_BLOCK, _ACCELERATOR_BLOCK = 2**15, 2**23
+_CPU_BLOCK, _ACCELERATOR_BLOCK = 2**14, 2**23
 _BLOCKS_A_CALL = 16
 
 
@@ -79,24 +78,12 @@ def ladder(group: Group) -> list[Effort]:
 
 def block_width(plan: Plan, effort: Effort, platform: str) -> int:
     """Replications in one vmap: a power of two that suits the device and the work."""
-    rows = getattr(plan.scheme, "r", None) if _is_type2(plan) else None
-    rows = rows or np.size(getattr(plan.scheme, "removed", np.empty(getattr(plan.scheme, "n", 1))))
-    size = max(rows, 32) * (1 if effort.level == FAST else 16)
+    size = max(plan.scheme._rows(), 32) * (1 if effort.level == FAST else 16)
     for group in plan.groups:
-        if group.method is not None and issubclass(group.method, Quadrature):
-            is_hermite = effort.level == FAST and group.dim == 2
-            nodes = (
-                256
-                if is_hermite
-                else (64 * max(effort.level, 1)) ** group.dim * (3 - min(group.dim, 2))
-            )
-            size = max(size, nodes)
+        if group.method is not None:
+            size = max(size, group.method.nodes(group.dim, effort.level))
     budget = _CPU_BLOCK if platform == "cpu" else _ACCELERATOR_BLOCK
     return 1 << max(0, int(np.log2(budget / size)))
-
-
-def _is_type2(plan: Plan) -> bool:
-    return type(plan.scheme).__name__ == "Type2"
 
 
 def run_blocks(plan: Plan, seed: Array, indices: Array, blocks: Array, *, effort: Effort) -> Table:

@@ -25,6 +25,11 @@ class Scheme(Record):
         """One sample from `dist`, drawn with a JAX random key."""
         raise NotImplementedError
 
+    def _rows(self) -> int:
+        """The length of a sample's arrays."""
+        fields = self._fields()
+        return np.size(fields["removed"]) if "removed" in fields else fields[self._statics[0]]
+
     def _whole(self, name: str, least: int = 1) -> int:
         label = f"{name} of {type(self).__name__}"
         value = int(_columns.count(self.__dict__[name], label))
