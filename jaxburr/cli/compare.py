@@ -1,0 +1,77 @@
+"""`jaxburr compare`."""
+
+from typing import Any
+
+import click
+
+from jaxburr.cli import options, output
+from jaxburr.cli.session import session
+
+
+@click.command(cls=options.Command, short_help="Rank families on one sample.")
+@click.option(
+    "--family",
+    multiple=True,
+    metavar="NAME",
+    help=f"{options.FAMILIES}. Repeatable; by default the built-in ones that have a scale.",
+)
+@click.option(
+    "--bootstrap",
+    type=click.IntRange(0),
+    default=199,
+    show_default=True,
+    metavar="SAMPLES",
+    help="Samples for each goodness-of-fit test; 0 leaves the tests out.",
+)
+@click.option("--seed", default=0, show_default=True, help="The seed of the bootstrap.")
+@options.as_json
+@options.no_cache
+@options.data_file
+def compare(
+    file: str,
+    family: tuple[str, ...],
+    bootstrap: int,
+    seed: int,
+    as_json: bool,
+    no_cache: bool,
+    **reading: Any,
+) -> None:
+    """Rank families on the lifetimes in FILE by AIC, BIC, evidence and goodness of fit."""
+    with session(no_cache) as take_notes:
+        from jaxburr import priors
+        from jaxburr.cli import inputs
+        from jaxburr.inference.family_comparison import compare_families
+        from jaxburr.io.spec_terms import parse_family
+        from jaxburr.numerics.status import DataError
+        from jaxburr.reporting import findings, sections
+        from jaxburr.reporting.document import Preformatted, Section
+
+        names = [name for text in family for name in ([text] if ":" in text else text.split(","))]
+        families = list(map(parse_family, names))
+        data, about_data = inputs.read(file, reading)
+        with output.working("Fitting each family; a first run also compiles"):
+            ranked = compare_families(data, families or None, bootstrap=bootstrap, seed=seed)
+
+        rows, lines = ranked.rows(), []
+        for row in rows:
+            dist = ranked.families[row["family"]].fit.dist
+            row["parameters"] = {name: float(x) for name, x in dist._fields().items()}
+            try:
+                prior = priors.default(type(dist), data)
+            except DataError:  # the family's note says so
+                prior = {}
+            row["prior"] = findings.about_prior(prior, dict.fromkeys(prior, "default"))
+            parts = [f"{part['parameters'][0]} ~ {part['prior']}" for part in row["prior"]]
+            lines.append(f"{row['family']}: {', '.join(parts) or 'none'}")
+        if as_json:
+            found = {"data": about_data, "bootstrap": bootstrap, "seed": seed, "families": rows}
+            output.emit_json("compare", found | {"notes": [ranked.note, *take_notes()]})
+        else:
+            output.emit_sections(
+                [
+                    sections.data_section(about_data),
+                    Section("Families, best AIC first", [Preformatted(str(ranked))]),
+                    Section("Default priors", [Preformatted("\n".join(lines))]),
+                    *sections.notes_section(take_notes()),
+                ]
+            )

@@ -1,0 +1,188 @@
+"""`jaxburr fit`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxburr.cli import options, output
+from jaxburr.cli.session import session
+from jaxburr.numerics.status import DataError, Status
+
+if TYPE_CHECKING:
+    from jaxburr.cli.inputs import Inputs
+    from jaxburr.inference.posterior import Posterior
+    from jaxburr.reporting.findings import Questions
+
+
+@click.command(cls=options.Command, short_help="Fit lifetimes by likelihood and by Bayes.")
+@options.model
+@click.option("--at", multiple=True, metavar="TIMES", help="Times for R(t) and h(t), as in 0.5,2.")
+@click.option(
+    "--estimate", multiple=True, metavar="QUANTITY", help=f"Add {options.QUANTITIES}. Repeatable."
+)
+@click.option(
+    "--loss",
+    multiple=True,
+    metavar="LOSS",
+    help=f"Add the Bayes estimates under {options.LOSSES}. Repeatable.",
+)
+@click.option("--level", default=0.95, show_default=True, help="The level of every interval.")
+@click.option(
+    "--interval",
+    multiple=True,
+    type=options.Words(["wald", "profile", "equal-tailed", "hpd"]),
+    metavar="KIND",
+    help="wald (default) or profile for the MLE; equal-tailed (default) or hpd for the "
+    "posterior. Give it twice to choose both.",
+)
+@click.option(
+    "--empirical-bayes",
+    type=options.Words(["joint", "per-unit"]),
+    metavar="MARGINAL",
+    help="Estimate the hyperparameters of --prior by the joint or the per-unit marginal.",
+)
+@click.option(
+    "--hold", multiple=True, metavar="NAME", help="Do not estimate this one, such as k.shape."
+)
+@click.option(
+    "--predict",
+    multiple=True,
+    type=click.IntRange(1),
+    metavar="STEPS",
+    help="Predict the record or failure this many ahead; 1 is the next. Repeatable.",
+)
+@click.option(
+    "--new-units", type=click.IntRange(1), metavar="M", help="Predict failures among M new units."
+)
+@click.option("--compare-methods", is_flag=True, help="Show every method and its error.")
+@click.option(
+    "--report", type=options.DESTINATION, metavar="FILE.html", help="Write a page with plots."
+)
+@options.as_json
+@options.no_cache
+@options.data_file
+def fit(file: str, report: Path | None, as_json: bool, no_cache: bool, **given: Any) -> None:
+    """Fit the lifetimes in FILE by maximum likelihood and by Bayes.
+
+    FILE is a CSV or TSV file, a list of times, an .xlsx workbook, or - for standard input.
+
+    \b
+      jaxburr fit pumps.csv
+      jaxburr fit pumps.csv --family weibull --at 500,1000 --report pumps.html
+      jaxburr fit test.csv --n 30 --family burr12 --fix c=2 --prior 'k=gamma(9,3)' --loss 'linex(5)'
+    """
+    sources = [file, *options.family_files(given["family"])]
+    output.check_destination(report, "--report", (".html", ".htm"), sources)
+    if given["hold"] and not given["empirical_bayes"]:
+        raise click.UsageError("--hold is for --empirical-bayes.")
+    if given["empirical_bayes"] and not given["prior"]:
+        raise click.UsageError("--empirical-bayes needs a --prior, such as 'k=exponential(1)'.")
+
+    with session(no_cache) as take_notes:
+        from jaxburr.cli import inputs
+        from jaxburr.reporting.sections import fit_sections
+
+        reading = {name: given[name] for name in options.READING}
+        model = inputs.gather(file, reading, given["family"], given["fix"], given["prior"])
+        asked = _questions(model, given)
+        with output.working("Fitting; a first run also compiles"):
+            best, post, found = _analyse(model, asked, given)
+        found["notes"] = take_notes()
+        sections = fit_sections(found)
+        try:
+            output.emit_json("fit", found) if as_json else output.emit_sections(sections)
+        finally:
+            if report is not None:
+                from jaxburr.reporting import html, pictures
+
+                with output.working("Drawing"):
+                    drawn = [] if post is None else pictures.of_fit(post, best, asked)
+                title = f"{found['family']} fit to {Path(found['data']['source']).name}"
+                output.write_file(report, html.page(title, sections, drawn, take_notes()).encode())
+
+
+def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":
+    from jaxburr.cli import inputs
+    from jaxburr.functionals import Hazard, Quantile, Reliability
+    from jaxburr.io import spec_terms
+    from jaxburr.reporting.findings import Questions
+    from jaxburr.reporting.quantities import typical_times
+
+    if not 0 < given["level"] < 1:
+        raise DataError(f"--level must lie between 0 and 1, such as 0.9; got {given['level']:g}")
+    at = inputs.times(given["at"])
+    quantities: list[Any] = [name for name in model.family._constraints if name not in model.fixed]
+    quantities += [Quantile(0.1), Quantile(0.5), *map(Reliability, at or typical_times(model.data))]
+    quantities += map(Hazard, at)
+    quantities += [spec_terms.parse_functional(text, model.family) for text in given["estimate"]]
+    return Questions(
+        list(dict.fromkeys(quantities)),
+        list(dict.fromkeys(map(spec_terms.parse_loss, given["loss"]))),
+        given["level"],
+        _kind(given["interval"], "wald", "profile"),
+        _kind(given["interval"], "equal_tailed", "hpd"),
+    )
+
+
+def _kind(chosen: Sequence[str], usual: str, other: str) -> str:
+    if usual in chosen and other in chosen:
+        raise click.UsageError(f"--interval takes {usual.replace('_', '-')} or {other}, not both.")
+    return other if other in chosen else usual
+
+
+def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """The MLE, the posterior if there is one, and all that was found."""
+    from jaxburr.inference.posterior import posterior
+    from jaxburr.reporting import findings
+    from jaxburr.reporting.quantities import in_threads
+
+    found = model.described() | {"level": asked.level}
+    family, data, fixed = model.family, model.data, model.fixed
+    start = posterior(family, data, model.prior, fixed, given["method"], throw=False)
+    post = _tuned(model, given, found) if given["empirical_bayes"] else start
+    steps = dict.fromkeys(given["predict"] or ([1] if given["new_units"] else []))
+    futures = [(post or start).predict(step, new_units=given["new_units"]) for step in steps]
+    tasks: list[Any] = [
+        lambda: None if post is None else findings.by_posterior(post, asked, futures),
+        lambda: findings.by_likelihood(family, data, fixed, asked),
+    ]
+    bayes, (best, found["mle"]) = in_threads(tasks)
+    found |= {"posterior": bayes, "method_comparison": None}
+    if post is None or not bayes["estimates"]:
+        return best, None, found
+    if given["compare_methods"]:
+        found["method_comparison"] = findings.by_every_method(post, asked)
+    return best, post, found
+
+
+def _tuned(model: "Inputs", given: dict[str, Any], found: dict[str, Any]) -> "Posterior | None":
+    """The empirical Bayes posterior, with its prior noted in `found`. Default priors stay."""
+    from jaxburr.inference.empirical import empirical_bayes
+    from jaxburr.reporting.findings import about_prior
+
+    names = {
+        key: [name if "," in key else f"{key}.{name}" for name in part._fields()]
+        for key, part in model.prior.items()
+    }
+    hold = [name.strip() for text in given["hold"] for name in text.split(",")]
+    hold += [name for key in names if model.origins[key] == "default" for name in names[key]]
+    marginal = given["empirical_bayes"]
+    tuned = empirical_bayes(
+        *(model.family, model.data, model.prior, model.fixed, marginal),
+        hold=hold,
+        method=given["method"],
+        throw=False,
+    )
+    found["empirical_bayes"] = {
+        "marginal": marginal,
+        "held": hold,
+        "status": tuned.status.name,
+        "log_marginal": float(tuned.log_marginal),
+    }
+    if tuned.status != Status.OK:
+        return None
+    origins = {k: "estimated" if set(names[k]) - set(hold) else x for k, x in model.origins.items()}
+    found["prior"] = about_prior(tuned.prior, origins)
+    return tuned.posterior

@@ -1,0 +1,115 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+DESTINATION = click.Path(path_type=Path, readable=False)
+
+
+class Words(click.Choice):  # type: ignore[type-arg]
+    """A choice in any letter case, with hyphens or underscores. It arrives with the latter."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> str:
+        return str(super().convert(value.lower().replace("_", "-"), param, ctx)).replace("-", "_")
+
+
+class Command(click.Command):
+    """Its help lists the options for reading a file apart from the others."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        every = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
+        for title, wanted in (("Options", False), ("Reading the file", True)):
+            own = [p for p in every if (p.name in READING) == wanted]
+            if records := list(filter(None, (p.get_help_record(ctx) for p in own))):
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+def _together(*decorators: Any) -> Callable[[Any], Any]:
+    def apply(f: Any) -> Any:
+        for decorator in reversed(decorators):
+            f = decorator(f)
+        return f
+
+    return apply
+
+
+def _column(meaning: str) -> dict[str, Any]:
+    return {"metavar": "COLUMN", "help": meaning}
+
+
+# The keywords of `read_with_notes`.
+READING: dict[str, dict[str, Any]] = {
+    "n": {"type": int, "help": "Units on test, of which FILE lists the first failures (Type II)."},
+    "unobserved": {"type": int, "help": "Failures that came before the first recorded one."},
+    "records": {"type": Words(["upper", "lower"]), "help": "The times are successive records."},
+    "time_column": _column("The times: a name, a number from 1, or 'all' for every value."),
+    "status_column": _column(
+        "1 is a failure. Here and below, 'none' says there is no such column."
+    ),
+    "censored_column": _column("1 is a unit still running."),
+    "count_column": _column("How many units each row stands for."),
+    "removed_column": _column("Units withdrawn at each failure (progressive censoring)."),
+    "entry_column": _column("The age at which a unit came under observation."),
+    "lower_column": _column("When a unit was last seen working."),
+    "upper_column": _column("When a unit was first seen failed."),
+    "failure_value": {"metavar": "CODE", "help": "The status code that means a failure."},
+    "sheet": {"metavar": "SHEET", "help": "The name or number of a workbook's sheet."},
+    "encoding": {"metavar": "NAME", "help": "The encoding of a text file, such as cp1252."},
+    "delimiter": {"metavar": "MARK", "help": "One character, 'tab', 'space' or 'none'."},
+    "decimal": {"metavar": "MARK", "help": "The decimal mark, '.' or ','."},
+}
+
+FAMILIES = (
+    "Burr12Scaled, Burr12, GenExpScaled, GenExp, Weibull, Lognormal, LogLogistic, Lomax, "
+    "Exponential, or your own as file.py:Name"
+)
+LOSSES = (
+    "squared-error, absolute, linex(a), squarex(a,d), squarex-approx(a,d), squared-log, "
+    "entropy(q), precautionary or pinball(p)"
+)
+QUANTITIES = "a parameter, reliability(t), hazard(t), quantile(p), b10, median-life or mean-life"
+
+data_file = _together(
+    click.argument("file"),
+    *(click.option(f"--{name.replace('_', '-')}", **rest) for name, rest in READING.items()),
+)
+model = _together(
+    click.option(
+        "--family", default="Burr12Scaled", metavar="NAME", help=f"{FAMILIES}.", show_default=True
+    ),
+    click.option(
+        "--fix",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Hold a parameter, as in c=2. Repeatable.",
+    ),
+    click.option(
+        "--prior",
+        multiple=True,
+        metavar="PRIOR",
+        help="NAME=gamma(shape,rate), exponential(rate), lognormal(mu,sigma), normal(mu,sigma), "
+        "uniform(lower,upper) or jeffreys; or al-hussaini-jaheen(alpha,delta,gamma,beta) for c "
+        "and k. Repeatable. Parameters left out get the default prior.",
+    ),
+    click.option(
+        "--method",
+        type=Words(["auto", "conjugate", "quadrature", "tierney-kadane", "lindley"]),
+        default="auto",
+        metavar="METHOD",
+        help="conjugate, quadrature, tierney-kadane or lindley. The default, auto, is exact.",
+    ),
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+no_cache = click.option(
+    "--no-cache", is_flag=True, help="Neither use nor keep compiled code on disk."
+)
+plot = click.option("--plot", type=DESTINATION, metavar="FILE", help="Draw it: .png, .svg or .pdf.")
+
+
+def family_files(*names: str) -> list[Path]:
+    """The files that `--family file.py:Name` reads."""
+    return [Path(name.rpartition(":")[0]) for name in names if ":" in name]

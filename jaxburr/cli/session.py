@@ -1,0 +1,34 @@
+"""What surrounds every command: the cache of executables, and warnings turned into notes."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Callable, Iterator
+
+from jaxburr.cli.output import complain
+from jaxburr.numerics.status import EstimationWarning
+
+
+@contextlib.contextmanager
+def session(no_cache: bool) -> Iterator[Callable[[], list[str]]]:
+    """Yields a function that hands over the warnings so far, from any thread, as sentences."""
+    with contextlib.ExitStack() as stack:
+        if not no_cache and os.environ.get("JAXBURR_NO_CACHE", "") in ("", "0"):
+            from jaxburr.cli import cache
+
+            folder = cache.default_folder()
+            if problem := cache.objection(folder):
+                complain(f"Note: compiled code is not kept, as {folder} {problem}.")
+            else:
+                stack.enter_context(cache.installed(cache.ExecutableStore(folder)))
+        caught = stack.enter_context(warnings.catch_warnings(record=True))
+        warnings.simplefilter("always", EstimationWarning)
+
+        def take_notes() -> list[str]:
+            texts = sorted({str(warning.message).rstrip(".") for warning in caught})
+            caught.clear()
+            return [f"{text[:1].upper()}{text[1:]}." for text in texts]
+
+        yield take_notes
+        for note in take_notes():
+            complain(f"Note: {note}")

@@ -1,0 +1,16 @@
+"""Matplotlib plots. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from jaxburr.reporting.curves import hazard, probability, reliability
+from jaxburr.reporting.estimate_plots import asymmetry, influence, posterior, sensitivity
+from jaxburr.reporting.study_plot import study
+
+__all__ = [
+    "asymmetry",
+    "hazard",
+    "influence",
+    "posterior",
+    "probability",
+    "reliability",
+    "sensitivity",
+    "study",
+]

@@ -1,0 +1,117 @@
+"""Many quantities of one fit, with few compilations and on two cores."""
+
+import functools
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from jax import lax
+
+from jaxburr.data import Data
+from jaxburr.families.base import Family
+from jaxburr.functionals import Functional, Hazard, MeanLife, Quantile, Reliability, as_functional
+from jaxburr.inference.posterior import Posterior
+from jaxburr.numerics.arrays import Array
+
+T = TypeVar("T")
+
+
+class OneOf(Functional):
+    """The functional `options[index]`. The index is a value, so all options share one kernel."""
+
+    options: tuple[Functional, ...]
+    index: Array
+
+    def _chosen(self, method: str, argument: Any) -> Array:
+        return lax.switch(self.index, [getattr(phi, method) for phi in self.options], argument)
+
+    def _value(self, dist: Family) -> Array:
+        return self._chosen("_value", dist)
+
+    def _log_size(self, dist: Family) -> Array:
+        return self._chosen("_log_size", dist)
+
+    def _log(self, dist: Family) -> Array:
+        return self._chosen("_log", dist)
+
+    def _link(self, dist: Family) -> Array:
+        return self._chosen("_link", dist)
+
+    def _unlink(self, x: Array) -> Array:
+        return self._chosen("_unlink", x)
+
+    def _is_positive(self) -> Array:
+        return lax.select_n(self.index, *(np.bool_(phi._is_positive()) for phi in self.options))
+
+    def __repr__(self) -> str:
+        return label(self.options[self.index]) if type(self.index) is int else "OneOf(...)"
+
+
+def pooled(phi: Any, family: type[Family]) -> Any:
+    """`phi` as a `OneOf`, if it is a parameter, or one reliability, hazard or quantile."""
+    phi = as_functional(phi, family)
+    options = [as_functional(name, family) for name in family._constraints]
+    options += [Quantile(0.5), Reliability(1.0), Hazard(1.0)]
+    for index, option in enumerate(options):
+        is_same = type(option) is type(phi) and vars(option).get("name") == vars(phi).get("name")
+        if is_same and not phi._shape():
+            return OneOf((*options[:index], phi, *options[index + 1 :]), index)
+    return phi
+
+
+def for_quantiles(phi: Any, post: Posterior) -> Any:
+    """The other methods use what they know about each kind of functional."""
+    return pooled(phi, post.family) if post.method == "quadrature" else phi
+
+
+def in_threads(tasks: Iterable[Callable[[], T]]) -> list[T]:
+    """JAX releases the interpreter while it compiles and computes."""
+    executor = ThreadPoolExecutor(2, thread_name_prefix="jaxburr")
+    try:
+        return [future.result() for future in [executor.submit(task) for task in tasks]]
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float]) -> np.ndarray:
+    """A row for each functional and a column for each probability; NaN where there is none."""
+    post.status  # noqa: B018 (the threads then share one grid)
+    asked, ps = [for_quantiles(phi, post) for phi in phis], [float(p) for p in ps]
+    tasks = [functools.partial(post.quantile, phi, p, throw=False) for phi in asked for p in ps]
+    return np.reshape([float(found.value) for found in in_threads(tasks)], (len(asked), len(ps)))
+
+
+def label(phi: Any) -> str:
+    """What tables and axes call a functional."""
+    if isinstance(phi, Reliability | Hazard) and not np.ndim(phi.t):
+        return f"{'R' if isinstance(phi, Reliability) else 'h'}({float(phi.t):.12g})"
+    if isinstance(phi, Quantile) and not np.ndim(phi.p):
+        return "median life" if phi.p == 0.5 else f"B{100 * float(phi.p):.10g} life"
+    if isinstance(phi, MeanLife):
+        return "mean life"
+    name = phi if isinstance(phi, str) else getattr(phi, "name", getattr(phi, "__name__", "value"))
+    return "value" if name == "<lambda>" else str(name)
+
+
+def observed_span(data: Data) -> tuple[float, float]:
+    """The earliest and the latest time in the data."""
+    times = np.concatenate(data.rows()[:2])
+    times = times[(times > 0) & np.isfinite(times)]
+    return float(times.min()), float(times.max())
+
+
+def typical_times(data: Data) -> list[float]:
+    """The quartiles of the failure times and the last time seen, as round numbers."""
+    _, upper, counts = data.rows()
+    failed, last = np.isfinite(upper), observed_span(data)[1]
+    times = {last / 2, last}
+    if failed.any():
+        quartiles = np.quantile(
+            upper[failed], [0.25, 0.75], weights=counts[failed], method="inverted_cdf"
+        )
+        times = {*quartiles.tolist(), last}
+    # Two digits, or more where the times lie close together.
+    spread = (last - min(times)) / last
+    digits = 2 if spread == 0 else int(np.clip(np.ceil(1.5 - np.log10(spread)), 2, 12))
+    return sorted({float(f"{t:.{digits}g}") for t in times})
