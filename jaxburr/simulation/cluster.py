@@ -1,12 +1,9 @@
 """The same chunks on dask.distributed."""
 
-import dataclasses
 import functools
-import io
 import itertools
 import pickle
 import threading
-import types
 from concurrent.futures import Future
 from typing import Any
 
@@ -15,7 +12,6 @@ import jax
 import numpy as np
 
 from jaxburr import __version__
-from jaxburr.numerics.record import Record
 from jaxburr.numerics.status import DataError
 from jaxburr.simulation.plan import Plan, make_plan
 from jaxburr.simulation.pool import Timed, smallest_chunk, timed
@@ -39,17 +35,31 @@ class Cluster:
         # sent as well, since a lambda may use a variable that has changed since.
         numbers = [np.asarray(x) if isinstance(x, jax.Array) else x for x in jax.tree.leaves(plan)]
         self._parcel = _pack((arguments, numbers, description))
-        self._executor = client.get_executor(pure=False)
+        self._tasks: set[Any] = set()
 
     def slots(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
 
     def submit(self, start: int, stop: int) -> Future[Timed]:
-        task = (__version__, self._parcel, self._seed, start, stop)
-        return self._executor.submit(jaxburr_chunk, *task)
+        # Dask's own executor logs a traceback for a chunk that is cancelled as it arrives.
+        future: Future[Timed] = Future()
+
+        def deliver(task: Any) -> None:
+            try:
+                future.set_result(task.result())
+            except BaseException as error:
+                future.set_exception(error)
+            self._tasks.discard(task)
+
+        arguments = (__version__, self._parcel, self._seed, start, stop)
+        task = self._client.submit(jaxburr_chunk, *arguments, pure=False)
+        self._tasks.add(task)
+        task.add_done_callback(deliver)
+        return future
 
     def close(self) -> None:
-        self._executor.shutdown(wait=False)
+        if self._client.status == "running":
+            self._client.cancel(list(self._tasks))
 
 
 def jaxburr_chunk(version: str, parcel: bytes, seed: int, start: int, stop: int) -> Timed:
@@ -63,15 +73,13 @@ def jaxburr_chunk(version: str, parcel: bytes, seed: int, start: int, stop: int)
 
 
 def _pack(contents: Any) -> bytes:
-    file = io.BytesIO()
     try:
-        _Pickler(file).dump(contents)
+        return cloudpickle.dumps(contents)
     except (pickle.PicklingError, TypeError) as error:
         raise DataError(
-            f"the study cannot be sent to the workers, as one of its functions uses something "
+            "the study cannot be sent to the workers, as one of its functions uses something "
             f"that cannot be pickled: {error}"
         ) from error
-    return file.getvalue()
 
 
 @functools.lru_cache(maxsize=8)
@@ -87,44 +95,3 @@ def _unpack(parcel: bytes) -> Plan:
             "change what your functions use after making the study"
         )
     return plan
-
-
-# What declaring a record makes for it, and will make again.
-_GENERATED = {"__dict__", "__weakref__", "__init__", "__setattr__", "__delattr__", "__replace__"}
-_GENERATED |= {"__dataclass_fields__", "__dataclass_params__", "_constraints", "__annotations__"}
-
-
-class _Pickler(cloudpickle.Pickler):
-    """Sends a family or prior that workers cannot import, such as one from `__main__`.
-
-    cloudpickle would make the class empty and fill it in later, by when it has been registered as
-    a pytree with no fields.
-    """
-
-    def reducer_override(self, obj: Any) -> Any:
-        reduced = super().reducer_override(obj)
-        if reduced is NotImplemented or not (isinstance(obj, type) and issubclass(obj, Record)):
-            return reduced
-        fields = {
-            f.name: _options(f)
-            for f in dataclasses.fields(obj)  # type: ignore[arg-type]
-        }
-        members = {name: value for name, value in vars(obj).items() if name not in _GENERATED}
-        return _declare, (obj.__name__, obj.__bases__, fields), members, None, None, _fill
-
-
-def _options(field: dataclasses.Field[Any]) -> dict[str, Any]:
-    options = {name: getattr(field, name) for name in ("default", "default_factory", "kw_only")}
-    given = {name: value for name, value in options.items() if value is not dataclasses.MISSING}
-    return {**given, "metadata": dict(field.metadata)}
-
-
-def _declare(name: str, bases: tuple[type, ...], fields: dict[str, dict[str, Any]]) -> type:
-    body = {field: dataclasses.field(**options) for field, options in fields.items()}
-    body["__annotations__"] = dict.fromkeys(fields, Any)
-    return types.new_class(name, bases, exec_body=lambda namespace: namespace.update(body))
-
-
-def _fill(cls: type, members: dict[str, Any]) -> None:
-    for name, value in members.items():
-        setattr(cls, name, value)

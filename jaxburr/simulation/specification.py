@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxburr
@@ -187,12 +188,9 @@ class _Probes:
     ) -> dict[str, Any]:
         def custom(factor: Factor) -> dict[str, Any]:
             def at(dist: Family) -> Array:
-                draws = (
-                    factor.draw(jax.random.key(0, impl="threefry2x32"), family, fixed)
-                    if drawn
-                    else {}
-                )
-                return jax.numpy.stack([factor.log_density(dist), *map(draws.get, sorted(draws))])
+                key = jax.random.key(0, impl="threefry2x32")
+                draws = factor.draw(key, family, fixed) if drawn else {}
+                return jnp.stack([factor.log_density(dist), *(draws[n] for n in sorted(draws))])
 
             return _custom(at, self.distributions(family))
 

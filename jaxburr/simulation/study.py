@@ -118,7 +118,7 @@ class Study:
         if client is None:
             workers = None if workers is None else whole(workers, "workers", 1, 4096)
             return Threads(self._plan, seed, workers)
-        if not hasattr(client, "get_executor"):
+        if not hasattr(client, "nthreads"):
             raise DataError(f"client must be a dask.distributed Client, got {client!r}")
         if workers is not None:
             raise DataError("workers counts local threads: with a client, size the cluster instead")

@@ -116,7 +116,7 @@ def _rounded(value: Any, error: Any) -> tuple[str, str]:
     last = int(f"{error:.1e}".partition("e")[2]) - 1
     if isinstance(value, int):
         return str(value), f"({error:.{max(-last, 0)}f})"
-    if last >= -7 and max(abs(value), error) < 1e7:
+    if last >= -8 and max(abs(value), error) < 1e7:
         return f"{value:.{max(-last, 0)}f}", f"({error:.{max(-last, 0)}f})"
     digits = int(f"{value:e}".partition("e")[2]) - last if value else 0
     return f"{value:.{min(max(digits, 0), 7)}e}", f"({error:.1e})"

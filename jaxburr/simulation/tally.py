@@ -85,7 +85,7 @@ class Tally:
         return {f"{prefix}succeeded": counts[0], f"{prefix}failures": failures}
 
     def _figures(self, unit: _Unit, *names: str) -> dict[str, Any]:
-        figures = {}
+        figures: dict[str, Any] = {}
         for name in names:
             moments = self._moments[unit][name]
             figures |= {name: moments.mean, f"{name}_se": moments.error}

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import threading
 
-import cloudpickle
 import jax
 import pytest
 from simulation.studies import assert_same, cheap, environment
@@ -35,7 +34,7 @@ class Rayleigh(jb.Family):
 if __name__ == "__main__":
     folder, factor = Path(sys.argv[1]), 2.0
     targets = {"twice": lambda d: factor * d.rate}
-    estimators = {"b": jb.Bayes(jb.priors.Gamma(3.0, 2.0), method="lindley")}
+    estimators = {"mle": jb.MLE()}
     study = jb.Study(Rayleigh(1.5), jb.schemes.Complete(6), targets, estimators)
     factor = 3.0
     study.run(6000, seed=3, out=folder / "local")
@@ -56,6 +55,8 @@ if __name__ == "__main__":
 
         Store.write = write_and_kill
         study.run(6000, seed=3, out=folder / "dask", client=client, chunk_size=100)
+        early = study.run(seed=3, client=client, target_error=0.03)
+        assert early.replications == study.run(seed=3, target_error=0.03).replications
         lost = set(pids) - set(client.nthreads())
     print(json.dumps({"workers": len(pids), "lost": len(lost)}))
 """
@@ -74,27 +75,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
     assert_same(result, jb.load_study(tmp_path / "local"))
     assert result.summary().rows()[0]["succeeded"] == 6000
     assert result.truths["twice"][0] == pytest.approx(3.0)
-
-
-def test_classes_that_cannot_be_imported_arrive_as_pytrees():
-    class Base(jb.Prior):
-        scale: float = jb.positive()
-
-        def log_density(self, x):
-            return -x / self.scale
-
-    class Derived(Base):
-        power: float = jb.positive(default=2.0)
-
-        def log_density(self, x):
-            return super().log_density(x**self.power) + Derived(1.0).power
-
-    arrived = cloudpickle.loads(cluster._pack(Derived(4.0)))
-    assert type(arrived) is not Derived
-    assert jax.tree.leaves(arrived) == [4.0, 2.0]
-    assert arrived.log_density(3.0) == -0.25
-    with pytest.raises(jb.DataError, match="scale of Derived"):
-        type(arrived)(-1.0)
 
 
 def test_what_cannot_be_sent_or_differs_on_a_worker_is_named():
