@@ -122,8 +122,8 @@ def _survival(subject: _Subject) -> Check | None:
     y = np.unique(np.append(y, np.linspace(subject.knots[:-1], subject.knots[1:], 8)))
     levels = subject.levels(y)
     early, late = y[np.abs(levels) < 1e-7], y[levels > 16]
-    # Overflow may spoil what lies beyond all the mass.
-    start, end = early.max(initial=-700.0), late.min(initial=700.0)
+    # Overflow may spoil what lies well beyond all the mass.
+    start, end = early.max(initial=-700.0) - 20, late.min(initial=700.0)
     if np.any(levels < -1e-12):
         problem, where = "is above 0", y[levels < -1e-12]
         advice = "return ln S(t), which is negative, and not S(t) or the cumulative hazard"

@@ -112,7 +112,8 @@ def ks_test(
     # The data have a fit, so they are compared with the samples that have one. A search that
     # merely failed might have had any distance, and counts in favour of the family.
     comparable = int(np.sum(statuses != Status.NO_MAXIMUM))
-    beyond = np.where(statuses == 0, ~(distances < statistic - 1e-9), statuses != Status.NO_MAXIMUM)
+    as_far = distances >= statistic * (1 - 1e-6)  # grouped samples can tie, up to the search
+    beyond = np.where(statuses == 0, as_far, statuses != Status.NO_MAXIMUM)
     pvalue = (1 + int(beyond.sum())) / (1 + comparable)
     error = float(np.sqrt(pvalue * (1 - pvalue) / max(comparable, 1)))
     failures = dict(collections.Counter(Status(s).name for s in statuses[statuses != 0]))
