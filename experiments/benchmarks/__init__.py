@@ -1,0 +1,1 @@
+"""jaxburr beside SciPy, Numba, lifelines and NumPyro. Run `python -m experiments.benchmarks`."""

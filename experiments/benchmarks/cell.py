@@ -1,0 +1,12 @@
+"""The reference cell: R(0.7) of a Burr XII from 40 failures of 50, by four estimators."""
+
+from pathlib import Path
+
+C, K = 4.9195, 7.6922
+N, R = 50, 40
+# alpha, delta, gamma and beta of the Al-Hussaini-Jaheen prior.
+PRIOR = (6.0, 3.0, 5.0, 7.0)
+T, A, D = 0.7, 1.0, 1.0
+ESTIMATORS = ("mle", "squared", "linex", "squarex")
+
+WINGO = Path(__file__).parents[1] / "examples" / "wingo.csv"

@@ -1,0 +1,88 @@
+"""Li, Shi, Wei and Chai (2007): Burr XII with c known, progressive censoring, empirical Bayes."""
+
+import numpy as np
+
+import jaxburr as jb
+from experiments.papers import closed_forms
+from experiments.papers.verdicts import Known, Table, finish
+
+# The paper draws one k from its prior and does not state it. This is that prior's mean.
+REPLICATIONS, C, K, BETA = 10_000, 3.0, 0.5, 2.0
+
+# Table 1 is complete only for (20, 10). The others are filled with zeros, and whatever units
+# remain leave at the last failure.
+BEGINNINGS = {
+    (20, 10): [0, 2, 1, 0, 1, 1, 2, 0, 0, 3],
+    (30, 20): [0, 1, 0, 0, 0, 2, 0, 0, 2, 0, 0, 3, 0, 0, 1, 0, 0, 1],
+    (40, 30): [1, 0, 2, 0, 0, 1, 0, 2, 0, 0, 0, 1],
+}
+# (title, a, t): for each (n, m), the risks for the prior's rate, k, R and h.
+TABLES = {
+    ("Table 2", 0.5, 2.0): {
+        (20, 10): "0.4682 0.0228 0.0511 0.1386",
+        (30, 20): "0.2376 0.0153 0.0276 0.1017",
+        (40, 30): "0.2058 0.0111 0.0048 0.0619",
+    },
+    ("Table 3", -1.5, 3.0): {
+        (20, 10): "0.7010 0.0459 0.0703 0.3386",
+        (30, 20): "0.6257 0.0126 0.0696 0.1017",
+        (40, 30): "0.4351 0.0121 0.0027 0.0519",
+    },
+    ("Table 4", 1.0, 5.0): {
+        (80, 80): "0.1873 0.0101 0.0019 0.0381",
+        (100, 90): "0.2032 0.0108 0.0025 0.0496",
+        (100, 100): "0.1634 0.0098 0.0017 0.0329",
+        (200, 200): "0.1205 0.0092 0.0014 0.0162",
+    },
+}
+UNSTATED = Known("the true k is not stated, and only one scheme is given in full")
+IMPOSSIBLE = "h(t) = g k for a known g, so its risk is near g² times that of k, whatever k is"
+
+
+def scheme(n, m):
+    beginning = BEGINNINGS.get((n, m), [])
+    removed = beginning + [0] * (m - len(beginning))
+    removed[-1] += n - m - sum(removed)
+    return jb.schemes.Progressive(removed)
+
+
+def risks(title, a, t, rows):
+    table = Table(f"{title}: mean squared errors at a={a:g}, t={t:g}, with k = {K}")
+    targets = {"k": "k", "R": jb.Reliability(t), "h": jb.Hazard(t)}
+    prior = {"k": jb.priors.Exponential(BETA)}
+    estimators = {"LINEX": jb.EmpiricalBayes(prior, jb.losses.Linex(a), marginal="per_unit")}
+    squared = closed_forms.hazard_factor(C, t) ** 2
+    history, formulas_hold = [], True
+    for (n, m), row in rows.items():
+        study = jb.Study(jb.Burr12(C, K), scheme(n, m), targets, estimators, {"c": C})
+        result = study.run(REPLICATIONS, progress=False)
+        found = result.estimates
+        risk = {"rate": np.mean((result.hyperparameters["LINEX"]["k.rate"] - BETA) ** 2)}
+        risk |= {x: np.mean((found[x]["LINEX"] - result.truths[x]) ** 2) for x in targets}
+        printed = dict(zip(risk, row.split(), strict=True))
+        for name, text in printed.items():
+            table.compare(f"n={n} m={m} {name}", text, risk[name], known=UNSTATED)
+        ratio = f"{float(printed['h']) / float(printed['k']):.2f}"
+        known = Known(f"{IMPOSSIBLE}; here g² = {squared:.3f}", 0.1 * squared, squared)
+        table.compare(f"n={n} m={m} h over k", ratio, risk["h"] / risk["k"], known=known)
+
+        # The posterior's rate follows from the estimate of k, and gives the other two.
+        rate = a / np.expm1(a * found["k"]["LINEX"] / (m + 1))
+        expected = closed_forms.linex(m + 1, rate, C, t, a)
+        formulas_hold &= closed_forms.matches(found, "LINEX", expected)
+        history.append(list(risk.values()))
+    table.claim("the estimates of R and h equal (17) and (18)", formulas_hold)
+    falls = np.diff(history, axis=0) < 0
+    table.claim("the risks for k, R and h fall as m grows", falls[:, 1:].all())
+    table.claim(
+        "that for the rate is least at the largest m", np.argmin(history, 0)[0] == len(falls)
+    )
+    return table
+
+
+def tables():
+    return [risks(*setting, rows) for setting, rows in TABLES.items()]
+
+
+if __name__ == "__main__":
+    finish(tables())
