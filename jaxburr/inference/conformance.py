@@ -235,8 +235,8 @@ def _sampling(subject: _Subject) -> Check | None:
 def _derivatives(subject: _Subject) -> Check | None:
     dist, y = subject.dist, subject.body[1::4]
     names = [*dist._constraints, "t"]
-    centre = [float(c.to_real(getattr(dist, name))) for name, c in dist._constraints.items()]
-    centre = np.append(centre, 0.0)
+    free = [float(c.to_real(getattr(dist, name))) for name, c in dist._constraints.items()]
+    centre = np.append(free, 0.0)
     at = lambda u: _in_blocks(functools.partial(_expansion, family=type(dist)), u, y)
     _, gradient, hessian = at(centre)
     for i, name in enumerate(names):

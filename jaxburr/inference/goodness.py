@@ -151,11 +151,12 @@ def _refit_notes(at_limit: int, failures: dict[str, int]) -> Iterator[str]:
 def _distance(sample: Sample, levels: np.ndarray, design: Design) -> np.ndarray:
     """sup |Kaplan-Meier - S| while units are observed, for S with these cumulative hazards."""
     running, unobserved = at_risk(sample.leaving), design.unobserved
-    # Hazard that passes while nobody is watched cannot show in the Kaplan-Meier curve.
+    # Both curves stand still over ages at which too few units are watched.
+    watched = running >= design.least_at_risk
     steps = np.diff(np.minimum(levels, 1e6), axis=-1, prepend=0.0)
-    model = np.exp(-np.cumsum(np.where(running > 0, steps, 0.0), axis=-1))
+    model = np.exp(-np.cumsum(np.where(watched, steps, 0.0), axis=-1))
     start = 1 - unobserved / np.maximum(running[..., :1] + unobserved, 1)
-    after = start * product_limit(sample.failed, sample.leaving)
+    after = start * product_limit(sample.failed * watched, sample.leaving)
     before = after if design.grouped else np.concatenate([start, after[..., :-1]], axis=-1)
     return np.max(np.maximum(np.abs(before - model), np.abs(after - model)), axis=-1)
 

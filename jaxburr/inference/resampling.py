@@ -29,6 +29,7 @@ class Design(NamedTuple):
     """`unobserved` failures come before the first row of every sample.
 
     If `grouped`, each row is an inspection, and its failures came at any time since the last.
+    Ages with fewer than `least_at_risk` units under observation are not to be compared.
     """
 
     description: str
@@ -36,6 +37,7 @@ class Design(NamedTuple):
     unobserved: int
     draw: Callable[[np.random.Generator], Sample]
     grouped: bool = False
+    least_at_risk: float = 1.0
 
 
 def check_resamplable(data: Data) -> None:
@@ -159,4 +161,7 @@ def _independent(data: Data, observed: Sample) -> Design:
         return Sample(*(column[order] for column in columns))
 
     label = "samples with the same entries and" if entries.size else "samples with the same"
-    return Design(f"{label} pattern of censoring", observed, 0, draw)
+    # Where few happen to be at risk, Kaplan-Meier's noise would drown the rest of the curve.
+    is_random = entries.size or censored[:-1].any()
+    least = float(np.sqrt(at_risk(leaving).max())) if is_random else 1.0
+    return Design(f"{label} pattern of censoring", observed, 0, draw, least_at_risk=least)

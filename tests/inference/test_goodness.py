@@ -68,10 +68,10 @@ def test_the_bootstrap_matches_scipy():
     assert found.pvalue == pytest.approx(expected.pvalue, abs=6 * found.pvalue_se)
 
 
-def test_the_censored_distance_is_from_kaplan_meier():
+def test_the_censored_distance_is_from_kaplan_meier_while_five_of_25_are_at_risk():
     failed = np.arange(25) % 3 > 0
     curve = stats.ecdf(stats.CensoredData.right_censored(TIMES, ~failed)).cdf
-    grid = np.append(TIMES, TIMES - 1e-12)
+    grid = np.append(np.sort(TIMES)[:21], np.sort(TIMES)[:21] - 1e-12)
     expected = np.max(np.abs(curve.evaluate(grid) - stats.weibull_min.cdf(grid, 1.5, scale=2)))
     found = jb.ks_test(TRUTH, jb.data.from_events(TIMES, failed), bootstrap=99)
     assert (found.statistic, found.method) == (pytest.approx(expected), "bootstrap")
