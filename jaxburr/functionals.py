@@ -74,7 +74,7 @@ class Reliability(Functional):
         return jnp.log(jnp.where(self.t == 0, 1.0, self.t))
 
     def _log_size(self, dist: Family) -> Array:
-        return jnp.where(self.t == 0, 0.0, dist._log_sf(self._log_time()))
+        return dist._log_sf(self._log_time()) * jnp.sign(self.t)
 
     def _link(self, dist: Family) -> Array:
         return jnp.where(self.t == 0, 1e3, -dist._log_cum_hazard(self._log_time()))

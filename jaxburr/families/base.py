@@ -138,13 +138,13 @@ class Family(Record):
         leaves, structure = jax.tree.flatten(self)
         arrays = [jnp.asarray(v, dtype=np.float64) for v in (x, *leaves)]
         with jax.numpy_rank_promotion("allow"):
-            return jnp.vectorize(lambda v, *p: f(structure.unflatten(p), v))(*arrays)
+            return jnp.vectorize(lambda v, *p: f(jax.tree.unflatten(structure, p), v))(*arrays)
 
     def _broadcast(self, x: Array) -> tuple["Family", Array]:
         require_float64()
         leaves, structure = jax.tree.flatten(self)
         x, *leaves = jnp.broadcast_arrays(*(jnp.asarray(v, dtype=float) for v in (x, *leaves)))
-        return structure.unflatten(leaves), x
+        return jax.tree.unflatten(structure, leaves), x
 
     def _at_times(self, name: str, t: Array, at_zero: Array, at_infinity: Array) -> Array:
         dist, t = self._broadcast(t)

@@ -11,7 +11,7 @@ from jaxburr.functionals import Functional
 from jaxburr.inference.laws import loss_at, minimise_risk
 from jaxburr.inference.model import Model
 from jaxburr.numerics import normal
-from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
+from jaxburr.numerics.arrays import Array, Vector, argmax, first_failure, flag
 from jaxburr.numerics.grid import Grid
 from jaxburr.numerics.lines import Lines, lines_across, probability_below, split_means
 from jaxburr.numerics.record import Record
@@ -42,9 +42,10 @@ class GridLaw(Record):
         weights, args = lax.stop_gradient((grid.rule.weights, (model, phi)))
         levels = jax.vmap(_link, (0, None))(grid.rule.nodes, args)
         undefined = total(jnp.isnan(levels) * 1.0, weights) > IGNORABLE
-        finite = jnp.where(jnp.isfinite(levels), weights, 0.0)
-        centre = levels[jnp.argmax(finite)]
-        distance = jnp.abs(levels - centre)
+        thinned = _thinned(levels)
+        finite = jnp.where(jnp.isfinite(thinned), _thinned(weights), 0.0)
+        centre = thinned[argmax(finite)]
+        distance = jnp.abs(thinned - centre)
         # The geometric mean distance of a normal variable from its centre is 0.53 deviations.
         apart = jnp.where(distance > 1e-13 * (1 + jnp.abs(centre)), finite, 0.0)
         log_distance = total(log(jnp.where(apart > 0, distance, 1.0)), apart) / total(apart)
@@ -70,9 +71,10 @@ class GridLaw(Record):
             return jnp.where(plain, 0.0 + (x - lax.stop_gradient(x)), value), error
 
         args = (lines, p, plain, (self.model, self.phi))
+        tolerance = 1e-10 if len(self.grid.cubes) < 3 else 1e-6
         reach = jnp.where(infinite_mass > 0, 1e4, 1e15)
         root = find_root(
-            gap, args, guess, self.spread, tolerance=1e-10, reach=reach, has_extra=True
+            gap, args, guess, self.spread, tolerance=tolerance, reach=reach, has_extra=True
         )
         error = root.extra + total(self.grid.rule.edges) + self.grid.rule.noise
         error = (error / (fixed_p * (1 - fixed_p)) + jnp.abs(root.residual)) / root.slope
@@ -87,11 +89,9 @@ class GridLaw(Record):
     def minimiser(self, loss: Program) -> Answer:
         # A scan first, so that a loss with several minima ends in the lowest.
         candidates = self.centre + self.spread * np.linspace(-4.0, 4.0, 33)
-        stride = slice(None, None, 1 + 2 * (self.levels.size // 40_000))
-        phi, fixed_loss, weights = lax.stop_gradient(
-            (self.phi, loss, self.grid.rule.weights[stride])
-        )
-        truths = phi._unlink(jnp.where(weights > 1e-16, self.levels[stride], self.centre))
+        phi, fixed_loss, weights = lax.stop_gradient((self.phi, loss, self.grid.rule.weights))
+        weights = _thinned(weights)
+        truths = phi._unlink(jnp.where(weights > 1e-16, _thinned(self.levels), self.centre))
 
         def rough_risk(x: Array) -> Array:
             values = jax.vmap(lambda t: loss_at(fixed_loss, phi._unlink(x), t))(truths)
@@ -110,9 +110,12 @@ class GridLaw(Record):
         )
 
     def _or_constant(self, x: Array) -> Array:
-        heaviest = jnp.argmax(lax.stop_gradient(self.grid.rule.weights))
-        constant = _link(tuple(u[heaviest] for u in self.grid.rule.nodes), (self.model, self.phi))
-        return jnp.where(self.spread == 0, constant, x)
+        return jnp.where(self.spread == 0, _link(self.grid.centre, (self.model, self.phi)), x)
+
+
+def _thinned(values: Array) -> Array:
+    """Enough of a large grid for a first guess. The stride shares no factor with its side."""
+    return values[::11] if values.size > 40_000 else values
 
 
 def _link(u: Vector, args: tuple[Model, Functional]) -> Array:

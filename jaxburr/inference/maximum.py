@@ -102,7 +102,7 @@ def _fit_pareto(model: Model, threshold: Array) -> tuple[Family, Array]:
         return profile(jnp.exp(top) if threshold is None else jnp.asarray(threshold, float))
 
     def zoom(ends: Any, _: None) -> tuple[Any, Any]:
-        candidates = jnp.linspace(*ends, 17)
+        candidates = jnp.linspace(ends[0], ends[1], 17)
         fits = jax.vmap(profile)(jnp.exp(candidates))
         i = jnp.argmax(fits[1])
         around = candidates[jnp.maximum(i - 1, 0)], candidates[jnp.minimum(i + 1, 16)]

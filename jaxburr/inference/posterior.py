@@ -35,6 +35,7 @@ from jaxburr.numerics.status import DataError, EstimationWarning, Status
 from jaxburr.requests import Answer, Fractile, Minimiser, Request, Shortest
 
 METHODS = ("auto", "conjugate", "quadrature", "tierney_kadane", "lindley")
+_APPROXIMATIONS: dict[str, type[Method]] = {m.name: m for m in (TierneyKadane, Lindley)}
 
 
 def posterior(
@@ -65,9 +66,7 @@ def posterior(
 
 def pick_method(name: str, model: Model) -> type[Method]:
     choose(name, METHODS, "method")
-    method: type[Method] = {"tierney_kadane": TierneyKadane, "lindley": Lindley}.get(
-        name, Quadrature
-    )
+    method = _APPROXIMATIONS.get(name, Quadrature)
     if name == "conjugate" or (name == "auto" and GammaKernel.applies(model)):
         method = Conjugate if model.terms.is_gamma_kernel(model.family) else GammaKernel
     method.check(model)
@@ -86,6 +85,8 @@ class Posterior(Record):
     _model: Model
     _method: type[Method] = static()
     _throw: bool = static()
+    # A relative error that is good enough, for callers that print few digits.
+    _enough: float = static(default=0.0)
 
     @property
     def family(self) -> type[Family]:
@@ -217,7 +218,7 @@ class Posterior(Record):
             return responses.evidence_of(self._state(method.blind_level(dim)))
         ladder = [rung for rung in method.ladder(dim) if not rung.alternative]
         attempt = lambda rung: responses.evidence_of(self._state(rung.level))
-        return responses.climb(ladder, attempt, effort.TARGET[dim])
+        return responses.climb(ladder, attempt, max(self._enough, effort.TARGET[dim]))
 
     def _refined(self, phi: Functional, request: Request) -> Answer:
         method, dim = self._method, min(len(self._model.free), 4)
@@ -230,7 +231,7 @@ class Posterior(Record):
 
         has_other = method.has_alternative(dim, phi, request)
         ladder = [rung for rung in method.ladder(dim) if has_other or not rung.alternative]
-        return responses.climb(ladder, attempt, effort.TARGET[dim])
+        return responses.climb(ladder, attempt, max(self._enough, effort.TARGET[dim]))
 
     def _ask(self, phi: Functional, request: Request) -> Answer:
         compute = lambda: self._checked_for_divergence(self._refined(phi, request), phi, request)

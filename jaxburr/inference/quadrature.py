@@ -84,7 +84,7 @@ class Quadrature(Method):
         fixed = lax.stop_gradient(hoisted)
         mode = find_mode(log_density, fixed, level if level != FINE else STANDARD, hint, 1e-3)
         if level == FAST and dim == 2:
-            grid = Grid(hermite_pair(log_density, mode, model, _HERMITE_ORDERS), ())
+            grid = Grid(hermite_pair(log_density, mode, model, _HERMITE_ORDERS), (), mode.x)
         else:
             grid = adaptive_grid(log_density, mode, hoisted, _size(model, level), hoist)
         tails = probe_tails(model, mode.x)
@@ -188,7 +188,7 @@ class Quadrature(Method):
 
 def _size(model: Model, level: int) -> int:
     dim = len(model.free)
-    sizes = _NODES[dim]
+    sizes: tuple[int, ...] = _NODES[dim]
     if sum(leaf.shape[0] for leaf in jax.tree.leaves(model.terms)) > 3 * _LONG_DATA:
         sizes = (min(_LONG_DATA_NODES, sizes[0]), *sizes)
     return sizes[max(level, STANDARD) - STANDARD]
@@ -203,7 +203,8 @@ def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Ar
     series = m1 + s * ((m2 - m1**2) / 2 + s * (m3 - 3 * m1 * m2 + 2 * m1**3) / 6)
 
     safe = jnp.where(small, jnp.where(s < 0, -least, least), s)
-    exponent, shift = safe * deviation, 0.0
+    exponent = safe * deviation
+    shift: Array = 0.0
     if rule.log_weights is not None:
         exponent = jnp.maximum(exponent, -1e300)
         shift = lax.stop_gradient(jnp.max(exponent + rule.log_weights) - jnp.max(rule.log_weights))

@@ -20,7 +20,7 @@ from jaxburr.inference.method import Method
 from jaxburr.inference.model import Model, log_height
 from jaxburr.inference.modes import find_mode
 from jaxburr.numerics import newton
-from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
+from jaxburr.numerics.arrays import Array, Vector, first_failure, flag, select
 from jaxburr.numerics.derivatives import expand
 from jaxburr.numerics.linalg import advance, factorise, largest
 from jaxburr.numerics.newton import Optimum
@@ -85,9 +85,7 @@ class TierneyKadane(Method):
         if is_positive is False:
             return value, 0, 0.0
         tilted = self._exponential_mean(_OrOne(phi), 1.0, True)
-        return tuple(
-            jnp.where(is_positive, a, b) for a, b in zip(tilted, (value, 0, 0.0), strict=True)
-        )
+        return select(is_positive, tilted, (value, 0, 0.0))
 
     def _dist(self) -> Family:
         return self.model.dist(self.mode.x)
@@ -104,6 +102,7 @@ class TierneyKadane(Method):
             lambda u: jnp.asarray(quantity(fixed_phi, fixed_model.dist(u)), float), mode.x, fast
         )
 
+        doubt: Array
         if self.expansion is None:
             tilt = s
             doubt = jnp.where(

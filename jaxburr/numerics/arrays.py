@@ -72,3 +72,9 @@ def map_elements(f: Callable[[Array], Any], shape: tuple[int, ...], vectorise: b
     index = jnp.arange(int(np.prod(shape)))
     flat = jax.vmap(f)(index) if vectorise else jax.lax.map(f, index)
     return jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), flat)
+
+
+def argmax(x: Array) -> Array:
+    """Along the last axis. On the CPU two plain reductions are far faster than XLA's own."""
+    index = jax.lax.broadcasted_iota(np.float64, x.shape, x.ndim - 1)
+    return jnp.max(jnp.where(x == jnp.max(x, -1, keepdims=True), index, 0.0), -1).astype(np.int32)

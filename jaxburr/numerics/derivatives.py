@@ -64,6 +64,7 @@ def slope(f: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
 
 def perturbation(f: Callable[[Any], Any], args: Any, tangents: Any) -> Any:
     """The tangent of `f(args)` along those leaves whose tangent is not a symbolic zero."""
+    structure: Any
     leaves, structure = jax.tree.flatten(args)
     dots = structure.flatten_up_to(tangents)
     moving = [i for i, dot in enumerate(dots) if not isinstance(dot, SymbolicZero)]

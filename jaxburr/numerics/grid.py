@@ -29,13 +29,14 @@ _MAX_PASSES = 10
 
 
 class Grid(NamedTuple):
-    """A rule, and its nodes as one cube a variable.
+    """A rule, its nodes as one cube a variable, and the mode.
 
     In the rule, dropped nodes are moved onto live ones, so that nothing overflows on them.
     """
 
     rule: Rule
     cubes: Vector
+    centre: Vector
 
 
 def adaptive_grid(
@@ -83,7 +84,7 @@ def adaptive_grid(
         log_integral=peak + jnp.log(mass),
         log_integral_error=sum(jnp.abs(jnp.sum(c)) for c in checks) + jnp.sum(edges) + noise,
     )
-    return Grid(rule, cubes)
+    return Grid(rule, cubes, mode.x)
 
 
 def alternations(indices: list[Array]) -> list[Array]:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.numerics.arrays import Array, Vector
+from jaxburr.numerics.arrays import Array, Vector, argmax, select
 from jaxburr.numerics.grid import Grid, alternations
 from jaxburr.numerics.roots import find_root
 
@@ -31,6 +31,7 @@ class Lines(NamedTuple):
     cumulative: Array
     nodes: Vector
     levels: Array
+    centre: Vector
 
 
 class _Cuts(NamedTuple):
@@ -66,7 +67,7 @@ def lines_across(grid: Grid, levels: Array, level: Array, second_best: Array) ->
     w, values, *nodes = (
         lax.select_n(jnp.asarray(axis, np.int32), *options) for options in zip(*turned, strict=True)
     )
-    return Lines(w, w @ _sinc_integrals(size), tuple(nodes), values)
+    return Lines(w, w @ _sinc_integrals(size), tuple(nodes), values, grid.centre)
 
 
 def probability_below(lines: Lines, f: Level, args: Any, level: Array) -> tuple[Array, Array]:
@@ -128,11 +129,7 @@ def split_means(
             for rows in (lines.weights, *lines.nodes)
         )
         ends = jnp.minimum(*(jnp.take_along_axis(weights, cell + i, axis=1) for i in (0, 1)))
-        heaviest = jnp.argmax(weights.ravel())
-        safe = tuple(
-            jnp.where(ends > 1e-40, v, rows.ravel()[heaviest])
-            for v, rows in zip(x, lines.nodes, strict=True)
-        )
+        safe = select(ends > 1e-40, tuple(x), lines.centre)
         terms = jnp.where(ends > 1e-40, density, 0.0) * jax.vmap(jax.vmap(g))(safe)
         return jnp.sum(terms * jnp.concatenate([split * w, rest * w], axis=1), axis=1)
 
@@ -154,7 +151,7 @@ def _cut(
     """The `count` crossings of each line that carry the most mass, solved on the true function."""
     cells, masses = [], []
     for _ in range(count):
-        cell = jnp.argmax(mass, axis=1, keepdims=True)
+        cell = argmax(mass)[:, None]
         cells.append(cell)
         masses.append(jnp.take_along_axis(mass, cell, axis=1))
         mass = jnp.where(np.arange(mass.shape[1])[None] == cell, 0.0, mass)
@@ -166,10 +163,9 @@ def _cut(
     guess = jnp.where((sign != 0) & (jnp.abs(guess) <= 0.5), jnp.clip(guess, -0.49, 0.49), 0.0)
 
     # Lines without a cut solve a trivial equation at a point where f is harmless.
-    heaviest = jnp.argmax(lax.stop_gradient(lines.weights).ravel())
     stencils = [
-        jnp.where((sign != 0)[..., None], _stencils(rows, cell), rows.ravel()[heaviest])
-        for rows in lines.nodes
+        jnp.where((sign != 0)[..., None], _stencils(rows, cell), centre)
+        for rows, centre in zip(lines.nodes, lines.centre, strict=True)
     ]
 
     def gap(offset: Array, line: Any) -> Array:

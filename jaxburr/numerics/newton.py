@@ -63,9 +63,8 @@ def search(
     start, args = lax.stop_gradient((tuple(jnp.asarray(v, float) for v in start), args))
     zeros = tuple(jnp.zeros(()) for _ in start)
     nothing = Quadratic(jnp.array(-np.inf), zeros, tuple(zeros for _ in start))
-    first = _State(
-        start, nothing, zeros, *map(jnp.array, (np.inf, _FIRST_RADIUS, 1.0)), jnp.int32(_RUNNING)
-    )
+    gain, radius, boost = map(jnp.array, (np.inf, _FIRST_RADIUS, 1.0))
+    first = _State(start, nothing, zeros, gain, radius, boost, jnp.int32(_RUNNING))
 
     def step(carry: tuple[_State, Array]) -> tuple[_State, Array]:
         state, count = carry

@@ -28,6 +28,7 @@ class Record:
     because a gradient has the same structure but any sign.
     """
 
+    __dataclass_fields__: ClassVar[dict[str, Any]]
     _constraints: ClassVar[dict[str, Constraint]] = {}
     _children: ClassVar[tuple[str, ...]] = ()
     _statics: ClassVar[tuple[str, ...]] = ()

@@ -44,7 +44,7 @@ def find_root(
     *,
     bracket: tuple[Array, Array] = (-np.inf, np.inf),
     tolerance: float = 1e-12,
-    reach: float = 1e15,
+    reach: Array = 1e15,
     has_extra: bool = False,
 ) -> Root:
     """Solve f(x, args) = 0, for an f that is negative below the root and positive above.

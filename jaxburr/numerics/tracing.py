@@ -125,7 +125,8 @@ _LOG_RULES: dict[str, Callable[..., Array]] = {
 
 
 def _is_float_literal(atom: Any) -> bool:
-    return isinstance(atom, core.Literal) and atom.aval.dtype == np.float64 and not atom.aval.shape
+    aval: Any = atom.aval
+    return isinstance(atom, core.Literal) and aval.dtype == np.float64 and not aval.shape
 
 
 class _Code:

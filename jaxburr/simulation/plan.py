@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr import priors
-from jaxburr.data import Data
+from jaxburr.data import Data, type2
 from jaxburr.families.base import Family
 from jaxburr.functionals import Functional, as_functional, field_shape
 from jaxburr.inference.conjugate import Conjugate
-from jaxburr.inference.forecast import future_event
+from jaxburr.inference.forecast import MAX_STEPS, future_event
 from jaxburr.inference.marginal import Tuning, plan_tuning
 from jaxburr.inference.method import Method
 from jaxburr.inference.model import Model, check_family, check_fixed
@@ -221,11 +221,9 @@ def _check_event(scheme: Any, example: Data, steps: int, new_units: int | None) 
         running = scheme.removed[-1]
     elif example.scheme in ("complete", "type2"):
         running = scheme.n - getattr(scheme, "r", scheme.n)
-    y = example._terms.points.y[:1]
-    points = example._terms.points._make(
-        (y, np.ones(1), 1.0 + np.minimum(running, 1e9) * np.ones(1))
-    )
-    future_event(example._replace(_terms=example._terms._replace(points=points)), steps, new_units)
+    if not example.is_records:
+        example = type2([1.0], 1 + min(running, MAX_STEPS))
+    future_event(example, steps, new_units)
 
 
 def _pool_requests(group: Group) -> Group:

@@ -1,5 +1,6 @@
 """One replication of a study, as a pure function: simulate, then estimate."""
 
+import operator
 from typing import Any, NamedTuple
 
 import jax
@@ -65,7 +66,7 @@ def replicate(plan: Plan, seed: Array, index: Array, effort: Effort) -> dict[Uni
                 outcomes["estimate", name, member.name] = _outcome(values, answer)
                 if member.interval is not None:
                     ends = fit.interval(member, phi)
-                    outcomes["interval", name, member.name] = _covering(*ends, value)
+                    outcomes["interval", name, member.name] = _covering(ends, value)
             if member.prediction is not None:
                 assert isinstance(fit, _Posterior)
                 outcomes["prediction", "", member.name] = fit.prediction(member, future_key)
@@ -84,7 +85,8 @@ def _outcome(values: dict[str, Array], *answers: Answer) -> Outcome:
     return Outcome({name: nan_unless(status == 0, x) for name, x in values.items()}, status, doubt)
 
 
-def _covering(lower: Answer, upper: Answer, truth: Array, scale: Any = lambda x: x) -> Outcome:
+def _covering(ends: list[Answer], truth: Array, scale: Any = lambda x: x) -> Outcome:
+    lower, upper = ends
     covered = (lower.value <= truth) & (truth <= upper.value)
     values = {"lower": scale(lower.value), "upper": scale(upper.value), "covered": covered * 1.0}
     return _outcome(values, lower, upper)
@@ -158,9 +160,9 @@ class _Posterior:
     def prediction(self, member: Member, key: Array) -> Outcome:
         event = future_event(self.data, *member.event)
         both = self._ask(event, Forecast((1 + np.array([-1.0, 1.0]) * member.prediction) / 2))
-        ends = (jax.tree.map(lambda x, i=i: x[i], both) for i in (0, 1))
+        ends = [jax.tree.map(operator.itemgetter(i), both) for i in (0, 1)]
         # Compared as log-times, since a future record may overflow a float.
-        return _covering(*ends, _draw_future(key, event, self.truth), jnp.exp)  # type: ignore[call-arg]
+        return _covering(ends, _draw_future(key, event, self.truth), jnp.exp)
 
     def _at(self, phi: Functional, place: Place) -> Answer:
         key = (phi._key(), place[0])

@@ -50,7 +50,7 @@ class Scheme(Record):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if np.ndim(self.__dict__.get("time")):
+        if np.ndim(self.__dict__.get("time", 0.0)):
             raise DataError(f"time of {type(self).__name__} must be one number")
 
 

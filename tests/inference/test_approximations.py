@@ -15,7 +15,7 @@ def approximate(method, n):
 
 
 def order(method, ask, exact):
-    sizes = np.array([40, 160, 640])
+    sizes = np.array([200, 800, 3200])
     laws = [stats.gamma(n + 3, scale=1 / (2 * n + 1)) for n in sizes]
     errors = [
         float(ask(approximate(method, n))) - exact(g) for n, g in zip(sizes, laws, strict=True)

@@ -50,7 +50,7 @@ def test_heavy_censoring():
 
 @given(st.floats(-9, 12), st.sampled_from([jb.Weibull, jb.Lognormal, jb.Burr12Scaled]))
 def test_fits_follow_a_change_of_unit(exponent, family):
-    t, unit = stats.burr12(2, 1.5).rvs(40, random_state=1), 10.0**exponent
+    t, unit = stats.burr12(3, 0.6).rvs(40, random_state=1), 10.0**exponent
     base, scaled = jb.mle(family, t), jb.mle(family, t * unit)
     assert scaled.loglik == pytest.approx(float(base.loglik) - 40 * np.log(unit), abs=1e-9)
     b10 = [float(fit.estimate(jb.Quantile(0.1))) for fit in (base, scaled)]
@@ -135,7 +135,10 @@ def test_profile_limits_are_where_the_deviance_says(wingo):
             law = stats.burr12(c, -np.log(r) / np.log1p(0.5**c))
             return -law.logpdf(t[:20]).sum() - counts[20] * law.logsf(t[20])
 
-        deviance = 2 * (fit.loglik + optimize.minimize_scalar(cost, (0.8, 1.5)).fun)
+        deviance = 2 * (
+            fit.loglik
+            + optimize.minimize_scalar(cost, bounds=(0.3, 4), options={"xatol": 1e-9}).fun
+        )
         assert deviance == pytest.approx(stats.chi2(1).ppf(0.95), abs=1e-7)
 
 
