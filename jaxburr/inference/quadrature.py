@@ -21,7 +21,7 @@ from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
 from jaxburr.numerics.grid import Grid, adaptive_grid
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.rules import Rule, hermite_pair
-from jaxburr.numerics.special import total
+from jaxburr.numerics.special import log, total
 from jaxburr.numerics.status import DataError, Status
 from jaxburr.requests import Answer, ExponentialMean, Forecast, Mean, Request
 
@@ -29,8 +29,10 @@ MAX_DIMENSION = 4
 # Nodes an axis at the STANDARD, FINE and FINEST level.
 _NODES = {1: (128, 512, 2048), 2: (64, 128, 320), 3: (64, 128, 128), 4: (24, 40, 40)}
 # A posterior from this many rows is close to normal, and each node is dear: start coarser.
-_LONG_DATA, _LONG_DATA_NODES = 20_000, 32
-_HERMITE_ORDERS = (13, 11)
+_LONG_DATA, _LONG_DATA_NODES = 16_384, 32
+# Nodes on the first and the second axis of the fine and of the coarse Gauss-Hermite rule.
+# Inner sizes of 8 and 16 fill whole vector registers; others run four times slower.
+_HERMITE_ORDERS = ((11, 16), (8, 8))
 
 
 class Quadrature(Method):
@@ -189,7 +191,7 @@ class Quadrature(Method):
 def _size(model: Model, level: int) -> int:
     dim = len(model.free)
     sizes: tuple[int, ...] = _NODES[dim]
-    if sum(leaf.shape[0] for leaf in jax.tree.leaves(model.terms)) > 3 * _LONG_DATA:
+    if max(leaf.shape[0] for leaf in jax.tree.leaves(model.terms)) > _LONG_DATA:
         sizes = (min(_LONG_DATA_NODES, sizes[0]), *sizes)
     return sizes[max(level, STANDARD) - STANDARD]
 
@@ -198,7 +200,7 @@ def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Ar
     """ln E[exp(s deviation)] / s and its error, with no cancellation at small s nor overflow."""
     d = jnp.clip(deviation, -1e90, 1e90)
     m1, m2, m3 = (total(power, rule.weights) for power in (d, d * d, d * d * d))
-    least = lax.stop_gradient(1e-4 / jnp.sqrt(m2 + 1e-200))
+    least = lax.stop_gradient(2e-4 / jnp.sqrt(m2 + 1e-200))
     small = jnp.abs(s) < least
     series = m1 + s * ((m2 - m1**2) / 2 + s * (m3 - 3 * m1 * m2 + 2 * m1**3) / 6)
 
@@ -208,6 +210,7 @@ def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Ar
     if rule.log_weights is not None:
         exponent = jnp.maximum(exponent, -1e300)
         shift = lax.stop_gradient(jnp.max(exponent + rule.log_weights) - jnp.max(rule.log_weights))
-    mean, error = rule.mean(jnp.expm1(exponent - shift))
-    value = jnp.where(small, series, (shift + jnp.log1p(mean)) / safe)
-    return value, (error + 4e-16 * jnp.abs(mean)) / ((1 + mean) * jnp.abs(safe))
+    mean, error = rule.mean(jnp.exp(exponent - shift))
+    value = jnp.where(small, series, (shift + log(mean)) / safe)
+    rounding = jnp.where(small, 0.0, 2e-15)
+    return value, (error / mean + rounding) / jnp.abs(safe)

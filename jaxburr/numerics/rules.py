@@ -35,11 +35,11 @@ class Rule(NamedTuple):
         """The weighted mean of values at the nodes, and a bound on its error."""
         mean = total(values, self.weights)
         values, centre, rule = lax.stop_gradient((values, mean, self))
+        if rule.edges is None:
+            return mean, jnp.abs(total(values, rule.checks[0]))
         deviation = values - centre
         error = sum(jnp.abs(total(deviation, check)) for check in rule.checks)
-        if rule.edges is not None:
-            error += total(jnp.abs(deviation), rule.edges + rule.noise * rule.weights)
-        return mean, error
+        return mean, error + total(jnp.abs(deviation), rule.edges + rule.noise * rule.weights)
 
 
 def on_tensor(f: Callable[[Vector], Any], axes: Sequence[Array]) -> Any:
@@ -58,7 +58,7 @@ def along(f: Callable[[Any], Any], xs: Any, axes_left: int) -> Any:
     return lax.map(f, xs) if axes_left > 2 else jax.vmap(f)(xs)
 
 
-def hermite_pair(f: Objective, mode: Optimum, args: Any, orders: tuple[int, int]) -> Rule:
+def hermite_pair(f: Objective, mode: Optimum, args: Any, orders: Sequence[Sequence[int]]) -> Rule:
     """Gauss-Hermite around the mode, checked against a lower order. For near-normal densities."""
     centre, curvature = lax.stop_gradient((mode.x, mode.curvature))
     size = len(centre)
@@ -76,9 +76,9 @@ def hermite_pair(f: Objective, mode: Optimum, args: Any, orders: tuple[int, int]
 
     parts = []
     for order in orders:
-        z, w = np.polynomial.hermite_e.hermegauss(order)
-        log_w = functools.reduce(np.add.outer, [np.log(w) + z * z / 2] * size)
-        x, log_f = on_tensor(at, [z] * size)
+        axes = [np.polynomial.hermite_e.hermegauss(n) for n in order]
+        log_w = functools.reduce(np.add.outer, [np.log(w) + z * z / 2 for z, w in axes])
+        x, log_f = on_tensor(at, [z for z, _ in axes])
         parts.append(([v.ravel() for v in x], jnp.exp(log_f - mode.value + log_w).ravel()))
     (fine_x, fine), (coarse_x, coarse) = parts
     mass, coarse_mass = total(fine), total(coarse)
