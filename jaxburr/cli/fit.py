@@ -63,7 +63,7 @@ if TYPE_CHECKING:
 @options.as_json
 @options.no_cache
 @options.data_file
-def fit(file: str, report: Path | None, as_json: bool, no_cache: bool, **given: Any) -> None:
+def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
     """Fit the lifetimes in FILE by maximum likelihood and by Bayes.
 
     FILE is a CSV or TSV file, a list of times, an .xlsx workbook, or - for standard input.
@@ -92,7 +92,10 @@ def fit(file: str, report: Path | None, as_json: bool, no_cache: bool, **given: 
         found["notes"] = take_notes()
         sections = fit_sections(found)
         try:
-            output.emit_json("fit", found) if as_json else output.emit_sections(sections)
+            if given["as_json"]:
+                output.emit_json("fit", found)
+            else:
+                output.emit_sections(sections)
         finally:
             if report is not None:
                 from jaxburr.reporting import html, pictures
@@ -136,12 +139,14 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
     """The MLE, the posterior if there is one, and all that was found."""
     from jaxburr.inference.posterior import posterior
     from jaxburr.reporting import findings
-    from jaxburr.reporting.quantities import in_threads
+    from jaxburr.reporting.quantities import for_display, in_threads
 
     found = model.described() | {"level": asked.level}
     family, data, fixed = model.family, model.data, model.fixed
     start = posterior(family, data, model.prior, fixed, given["method"], throw=False)
     post = _tuned(model, given, found) if given["empirical_bayes"] else start
+    if post is not None and not (given["as_json"] or asked.losses or given["compare_methods"]):
+        post = for_display(post)
     steps = dict.fromkeys(given["predict"] or ([1] if given["new_units"] else []))
     futures = [(post or start).predict(step, new_units=given["new_units"]) for step in steps]
     tasks: list[Any] = [

@@ -40,7 +40,7 @@ def literal(text: Any) -> str:
 
 def legend(ax: "Axes", place: str = "best") -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=place, fontsize="small", edgecolor="none")  # type: ignore[call-overload]
+        ax.legend(loc=place, fontsize="small", edgecolor="#cccccc")  # type: ignore[call-overload]
 
 
 def remark(ax: "Axes", text: str) -> None:

@@ -12,7 +12,7 @@ from jaxburr.inference.sensitivity import Sensitivity
 from jaxburr.losses import Linex
 from jaxburr.numerics.status import DataError, EstimationError, Status
 from jaxburr.reporting import canvas
-from jaxburr.reporting.quantities import for_quantiles, label, posterior_quantiles
+from jaxburr.reporting.quantities import for_posterior, label, posterior_quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def posterior(
     usable = np.isfinite(found)
     usable[usable] = np.diff(found[usable], prepend=-np.inf) > 0
     if usable.sum() < 8 or np.isnan(median):
-        post.quantile(for_quantiles(phi, post), 0.5, throw=True)
+        post.quantile(for_posterior(phi, post), 0.5, throw=True)
         raise EstimationError(Status.UNDEFINED, f"{label(phi)} has no density to draw.")
     scores, found, on_log = scores[usable], found[usable], found[usable][0] > 0
     z = np.linspace(scores[0], scores[-1], 600)
@@ -56,7 +56,7 @@ def posterior(
     x = np.exp(curve(z)) if on_log else curve(z)
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / (curve(z, 1) * (x if on_log else 1.0))
 
-    ends = post.interval(for_quantiles(phi, post), level, "hpd", throw=False)
+    ends = post.interval(for_posterior(phi, post), level, "hpd", throw=False)
     ax = canvas.axes(ax, label(phi), "posterior density")
     ax.plot(x, density, color=canvas.BLUE, linewidth=2)
     lower, upper = float(ends.lower), float(ends.upper)

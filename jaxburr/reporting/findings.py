@@ -16,7 +16,7 @@ from jaxburr.inference.results import Estimate, Interval
 from jaxburr.io.spec_terms import spelling
 from jaxburr.losses import Loss, SquaredError
 from jaxburr.numerics.status import Status
-from jaxburr.reporting.quantities import for_quantiles, in_threads, label, pooled
+from jaxburr.reporting.quantities import for_posterior, in_threads, label, pooled
 
 Found = dict[str, Any]
 
@@ -94,13 +94,13 @@ def by_posterior(post: Posterior, asked: Questions, predictions: Sequence[Predic
     """`post` must not throw: what does not exist keeps its status, and the rest goes on."""
 
     def summarise(phi: Any) -> Found:
-        shared = for_quantiles(phi, post)
+        shared = for_posterior(phi, post)
         return {
             "quantity": label(phi),
             "median": _estimate(post.quantile(shared, 0.5)),
             "interval": _ends(post.interval(shared, asked.level, asked.credible)),
             "losses": [
-                {"loss": spelling(loss), **_estimate(post.estimate(phi, loss))}
+                {"loss": spelling(loss), **_estimate(post.estimate(shared, loss))}
                 for loss in asked.losses
             ],
         }

@@ -14,7 +14,7 @@ from jaxburr.inference.sensitivity import Sensitivity
 from jaxburr.numerics.status import DataError, EstimationError
 from jaxburr.reporting import canvas, curves, estimate_plots, study_plot
 from jaxburr.reporting.findings import Questions
-from jaxburr.reporting.quantities import label
+from jaxburr.reporting.quantities import for_display, label
 from jaxburr.simulation.summary import Summary
 
 _MOST_PANELS = 24
@@ -29,6 +29,7 @@ class Picture(NamedTuple):
 
 def of_fit(post: Posterior, fit: Fit, asked: Questions) -> list[Picture]:
     """Curves over time, and the posterior and the asymmetry plot of one reliability."""
+    post = for_display(post)
     ages = [phi for phi in asked.quantities if isinstance(phi, Reliability)]
     phi, level = ages[(len(ages) - 1) // 2], asked.level
 
@@ -42,7 +43,7 @@ def of_fit(post: Posterior, fit: Fit, asked: Questions) -> list[Picture]:
 
     name = label(phi)
     return [
-        picture("Reliability; the band holds at each time.", curves.reliability, fit, level=level),
+        picture("Reliability, with a pointwise band.", curves.reliability, fit, level=level),
         picture("Hazard, the failure rate of survivors.", curves.hazard, fit, level=level),
         picture("Probability plot.", curves.probability, fit, level=level),
         picture(f"The posterior of {name}.", estimate_plots.posterior, phi, level=level),
@@ -65,7 +66,7 @@ def of_study(summary: Summary, what: str) -> Figure:
     shown = targets[:_MOST_PANELS]
     columns = min(len(shown), 2)
     rows = -(-len(shown) // columns)
-    figure = Figure((6 * columns, 4.2 * rows), layout="constrained")
+    figure = Figure((6.8 * columns, 4.2 * rows), layout="constrained")
     for n, target in enumerate(shown):
         study_plot.study(summary, what, target, ax=figure.add_subplot(rows, columns, n + 1))
     if shown != targets:

@@ -16,6 +16,9 @@ from jaxburr.numerics.arrays import Array
 
 T = TypeVar("T")
 
+# An estimated relative error. It is that of a grid with half the nodes, so the true one is less.
+_SHOWN = 1e-4
+
 
 class OneOf(Functional):
     """The functional `options[index]`. The index is a value, so all options share one kernel."""
@@ -60,9 +63,15 @@ def pooled(phi: Any, family: type[Family]) -> Any:
     return phi
 
 
-def for_quantiles(phi: Any, post: Posterior) -> Any:
+def for_posterior(phi: Any, post: Posterior) -> Any:
     """The other methods use what they know about each kind of functional."""
     return pooled(phi, post.family) if post.method == "quadrature" else phi
+
+
+def for_display(post: Posterior) -> Posterior:
+    """A posterior that refines no further than five digits or a picture can show."""
+    is_dear = len(post.parameters) == 3 and post._enough != _SHOWN
+    return post._replace(_enough=_SHOWN) if is_dear else post
 
 
 def in_threads(tasks: Iterable[Callable[[], T]]) -> list[T]:
@@ -76,8 +85,9 @@ def in_threads(tasks: Iterable[Callable[[], T]]) -> list[T]:
 
 def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float]) -> np.ndarray:
     """A row for each functional and a column for each probability; NaN where there is none."""
+    post = for_display(post)
     post.status  # noqa: B018 (the threads then share one grid)
-    asked, ps = [for_quantiles(phi, post) for phi in phis], [float(p) for p in ps]
+    asked, ps = [for_posterior(phi, post) for phi in phis], [float(p) for p in ps]
     tasks = [functools.partial(post.quantile, phi, p, throw=False) for phi in asked for p in ps]
     return np.reshape([float(found.value) for found in in_threads(tasks)], (len(asked), len(ps)))
 

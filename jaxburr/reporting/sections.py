@@ -26,8 +26,7 @@ _GAPS = {
     "NO_MAXIMUM": ("no maximum", "the estimate needs a maximum, and there is none."),
     "DIVERGENT": (
         "divergent",
-        "the quantity, or the posterior expectation that the loss needs, is infinite, so there "
-        "is no such estimate. Use the median where one is shown.",
+        "infinite or above 1e308, or an expectation that the loss needs is infinite.",
     ),
     "NOT_CONVERGED": ("not found", "the search did not converge; there may be nothing to find."),
     "INACCURATE": ("inaccurate", "quadrature did not reach its accuracy, so no number is given."),
@@ -91,8 +90,10 @@ class _Cells:
             word, reason = _GAPS.get(status, _GAPS["UNDEFINED"])
         elif math.isinf(value):
             word = "infinite" if value > 0 else "-infinite"
-            reason = "no finite value exists; for a limit, the data set no bound on that side."
+            reason = "it has no finite value, or one above 1e308."
         else:
+            if 0.999 < value < 1:  # a reliability must not round to certainty
+                digits = max(digits, min(1 - math.floor(math.log10(1 - value)), 16))
             return Figure(f"{value:.{digits}g}")
         self._gaps[word] = reason
         return Figure(word)

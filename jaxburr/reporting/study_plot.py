@@ -72,7 +72,7 @@ def study(
     if remarks:
         canvas.remark(ax, "; ".join(remarks))
     if summary._labels:
-        canvas.legend(ax)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     return ax
 
 
