@@ -15,8 +15,6 @@ from jaxburr.functionals import Functional
 from jaxburr.inference import effort
 from jaxburr.inference.analysis import question, single_question, table
 from jaxburr.inference.box_search import lowest_point, starting_points
-from jaxburr.inference.method import Method
-from jaxburr.inference.model import Model
 from jaxburr.inference.posterior import Posterior
 from jaxburr.losses import Loss
 from jaxburr.numerics.arrays import Array
@@ -114,10 +112,11 @@ def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Arr
 
     method, dim = post._method, len(post.parameters)
     width = 32 if method.is_approximation else _CHUNK.get(dim, 1)
-    chunks = []
+    # Without the data at their own length, samples of similar size share a compilation.
+    bare, chunks = post._replace(data=None, _throw=False), []
     for start in range(0, count, width):
         points = at(np.minimum(np.arange(start, start + width), count - 1))
-        chunks.append(jax.device_get(_chunk(post._model, functional, rule, points, method=method)))
+        chunks.append(jax.device_get(_chunk(bare, functional, rule, points)))
     value, error, status = (np.concatenate(part)[:count] for part in zip(*chunks, strict=True))
 
     # A single call refines further than a vectorised one can, and warns where it must. It also
@@ -224,12 +223,7 @@ def _moved(post: Posterior, values: Mapping[str, Array]) -> Posterior:
 
 
 @kernel
-def _chunk(
-    model: Model, phi: Functional, loss: Loss, points: dict[str, Array], *, method: type[Method]
-) -> tuple[Array, Array, Array]:
-    # Without the data at their own length, samples of similar size share this compilation.
-    post = Posterior._unchecked(data=None, _model=model, _method=method, _throw=False)
-
+def _chunk(post: Posterior, phi: Functional, loss: Loss, points: dict[str, Array]) -> Any:
     def one(values: dict[str, Array]) -> tuple[Array, Array, Array]:
         found = _moved(post, values).estimate(phi, loss)
         return found.value, found.error, jax.numpy.asarray(found.status, np.int32)
