@@ -42,9 +42,11 @@ TABLE_4 = {
     (100, 2, 0.01): "0.2933 0.001386 0.2991 0.001346 0.2991 0.001288 0.2992 0.001288",
 }
 
+SMALL_A = Known("LINEX divides by a, so at 0.01 an error of 1e-5 in the expectation is 1e-3", 1e-3)
 MISPRINTS = {
     ("k", 5, 0.01): Known("the same estimate is printed as 0.6171 in the first row", 1e-4, 0.6171),
-    ("k", 0.01, 5): Known("LINEX divides by a, so a = 0.01 magnifies any rounding 100-fold", 6e-4),
+    ("c", 0.01, 5): SMALL_A,
+    ("k", 0.01, 5): SMALL_A,
 }
 NO_PRIOR = Known(
     "no prior is stated, and that of Table 4.1 does not give these; no prior can, since LINEX "
@@ -52,8 +54,8 @@ NO_PRIOR = Known(
     0.02,
 )
 JENSEN = Known(
-    "LINEX at a > 0 is below the posterior mean in every sample, by about a Var(R) / 2; the "
-    "printed LINEX values are too high, though by less than the error of 500 replications",
+    "LINEX lies about a Var(R) / 2 below the posterior mean of the same sample; the printed LINEX "
+    "means are too high against the squared-error ones, and some are even above them",
     0.005,
 )
 

@@ -1,6 +1,7 @@
 """Li, Shi, Wei and Chai (2007): Burr XII with c known, progressive censoring, empirical Bayes."""
 
 import numpy as np
+from scipy import optimize, special
 
 import jaxburr as jb
 from experiments.papers import closed_forms
@@ -36,6 +37,12 @@ TABLES = {
     },
 }
 UNSTATED = Known("the true k is not stated, and only one scheme is given in full")
+INCONSISTENT = Known(
+    "one k cannot reveal the rate of its prior: this risk tends to a constant that depends on "
+    "the unstated k, and need not fall as the printed one does"
+)
+# In a large complete sample, k times the estimated rate solves 2 x e^x E1(x) = 1.
+LIMIT = optimize.brentq(lambda x: 2 * x * np.exp(x) * special.exp1(x) - 1, 0.1, 2.0)
 IMPOSSIBLE = "h(t) = g k for a known g, so its risk is near g² times that of k, whatever k is"
 
 
@@ -57,11 +64,13 @@ def risks(title, a, t, rows):
         study = jb.Study(jb.Burr12(C, K), scheme(n, m), targets, estimators, {"c": C})
         result = study.run(REPLICATIONS, progress=False)
         found = result.estimates
-        risk = {"rate": np.mean((result.hyperparameters["LINEX"]["k.rate"] - BETA) ** 2)}
+        rates = result.hyperparameters["LINEX"]["k.rate"]
+        risk = {"rate": np.mean((rates - BETA) ** 2)}
         risk |= {x: np.mean((found[x]["LINEX"] - result.truths[x]) ** 2) for x in targets}
         printed = dict(zip(risk, row.split(), strict=True))
         for name, text in printed.items():
-            table.compare(f"n={n} m={m} {name}", text, risk[name], known=UNSTATED)
+            known = INCONSISTENT if name == "rate" else UNSTATED
+            table.compare(f"n={n} m={m} {name}", text, risk[name], known=known)
         ratio = f"{float(printed['h']) / float(printed['k']):.2f}"
         known = Known(f"{IMPOSSIBLE}; here g² = {squared:.3f}", 0.1 * squared, squared)
         table.compare(f"n={n} m={m} h over k", ratio, risk["h"] / risk["k"], known=known)
@@ -70,13 +79,12 @@ def risks(title, a, t, rows):
         rate = a / np.expm1(a * found["k"]["LINEX"] / (m + 1))
         expected = closed_forms.linex(m + 1, rate, C, t, a)
         formulas_hold &= closed_forms.matches(found, "LINEX", expected)
-        history.append(list(risk.values()))
+        history.append([risk[x] for x in targets])
+        if m == 200:
+            text = f"the estimated rate tends to {LIMIT:.3f} / k, whatever the prior's rate is"
+            table.claim(text, abs(np.mean(rates) * K / LIMIT - 1) < 0.02)
     table.claim("the estimates of R and h equal (17) and (18)", formulas_hold)
-    falls = np.diff(history, axis=0) < 0
-    table.claim("the risks for k, R and h fall as m grows", falls[:, 1:].all())
-    table.claim(
-        "that for the rate is least at the largest m", np.argmin(history, 0)[0] == len(falls)
-    )
+    table.claim("the risks for k, R and h fall as m grows", np.all(np.diff(history, axis=0) < 0))
     return table
 
 
