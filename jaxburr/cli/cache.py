@@ -59,7 +59,7 @@ def objection(folder: Path) -> str | None:
 @contextlib.contextmanager
 def installed(store: "ExecutableStore") -> Iterator[None]:
     """JAX's own cache is off meanwhile: what it loads cannot be serialised again, on the CPU."""
-    previous = compiling.executable_store, jax.config.jax_enable_compilation_cache
+    previous = compiling.executable_store, jax.config.values["jax_enable_compilation_cache"]
 
     def switch(store: Any, jax_cache: bool) -> None:
         compiling.executable_store = store
@@ -121,8 +121,9 @@ class ExecutableStore:
                 raise ValueError(f"{path} cannot be trusted")
         with contextlib.suppress(OSError):
             os.utime(path)
+        code, inputs, outputs = pickle.loads(body)
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(body), backend=self._device.client, execution_devices=[self._device]
+            code, inputs, outputs, self._device.client, [self._device]
         )
 
     def _save(self, path: Path, executable: Any) -> None:

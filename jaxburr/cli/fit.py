@@ -145,7 +145,8 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
     family, data, fixed = model.family, model.data, model.fixed
     start = posterior(family, data, model.prior, fixed, given["method"], throw=False)
     post = _tuned(model, given, found) if given["empirical_bayes"] else start
-    if post is not None and not (given["as_json"] or asked.losses or given["compare_methods"]):
+    is_plain = not (asked.losses or given["compare_methods"] or asked.credible == "hpd")
+    if post is not None and is_plain and not given["as_json"]:
         post = for_display(post)
     steps = dict.fromkeys(given["predict"] or ([1] if given["new_units"] else []))
     futures = [(post or start).predict(step, new_units=given["new_units"]) for step in steps]

@@ -137,7 +137,7 @@ def _run(specification: Any, studies: list[Any], given: dict[str, Any]) -> tuple
     for cell in studies if goal is not None else []:
         check_goal(goal, cell._plan)
 
-    results = []
+    results: list[Any] = []
     with _client(given["scheduler"]) as client:
         out = given["out"]
         folders = [None] * len(studies) if out is None else cell_folders(specification, out)

@@ -190,7 +190,9 @@ def _draw(ax: "Axes", band: _Band, best: Any, level: float, scale: Any) -> None:
     if best is not None:
         ax.plot(band.times, scale(best[1]), "--", color=canvas.RED, label=canvas.literal(best[0]))
     if np.isnan(band[1:]).any():
-        canvas.remark(ax, "gaps: the posterior quantile could not be computed")
+        for edge in (lower, upper):
+            ax.plot(band.times, edge, ":", color=canvas.BLUE, linewidth=1)
+        canvas.remark(ax, "gaps: a quantile could not be computed")
 
 
 def _time_axis(ax: "Axes", times: np.ndarray) -> None:

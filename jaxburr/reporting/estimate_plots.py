@@ -32,9 +32,10 @@ def posterior(
 ) -> "Axes":
     """The posterior density of `phi`, with its highest-density interval and its median.
 
-    The density is the derivative of a spline through posterior quantiles.
+    Density and interval are those of a spline through posterior quantiles.
     """
     from scipy.interpolate import CubicSpline, PchipInterpolator
+    from scipy.special import ndtr
 
     level = _check(post, phi, level)
     reach = max(3.3, NormalDist().inv_cdf(level) + 0.7)
@@ -48,7 +49,7 @@ def posterior(
         post.quantile(for_posterior(phi, post), 0.5, throw=True)
         raise EstimationError(Status.UNDEFINED, f"{label(phi)} has no density to draw.")
     scores, found, on_log = scores[usable], found[usable], found[usable][0] > 0
-    z = np.linspace(scores[0], scores[-1], 600)
+    z = np.linspace(scores[0], scores[-1], 2000)
     curve = CubicSpline(scores, np.log(found) if on_log else found)
     if np.any(curve(z, 1) <= 0):
         curve = PchipInterpolator(scores, np.log(found) if on_log else found)
@@ -56,21 +57,25 @@ def posterior(
     x = np.exp(curve(z)) if on_log else curve(z)
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / (curve(z, 1) * (x if on_log else 1.0))
 
-    ends = post.interval(for_posterior(phi, post), level, "hpd", throw=False)
     ax = canvas.axes(ax, label(phi), "posterior density")
     ax.plot(x, density, color=canvas.BLUE, linewidth=2)
-    lower, upper = float(ends.lower), float(ends.upper)
-    if ends.status == Status.OK:
+    below = ndtr(z)
+    starts = np.flatnonzero(below + level <= below[-1])
+    if starts.size:
+        ends = np.interp(below[starts] + level, below, x)
+        best = np.argmin(ends - x[starts])
+        lower, upper = x[starts[best]], ends[best]
         inside = np.unique(np.clip(x, lower, upper))
-        name = f"{canvas.percent(level)} HPD: {lower:.4g} to {upper:.4g}"
+        name = f"{canvas.percent(level)} HPD region"
         heights = np.interp(inside, x, density)
         ax.fill_between(inside, heights, color=canvas.BLUE, alpha=0.17, lw=0, label=name)
         margin = 0.6 * (upper - lower)
         ax.set_xlim(max(x[0], lower - margin), min(x[-1], upper + margin))
     else:
-        canvas.remark(ax, f"no HPD interval: {ends.status}")
+        canvas.remark(ax, "no HPD region: the tails could not be computed")
     height = np.interp(median, x, density)
-    ax.plot([median] * 2, [0, height], "--", color=canvas.GREY, label=f"median {median:.4g}")
+    ax.plot([median] * 2, [0, height], "--", color=canvas.GREY, label=f"median {median:.3g}")
+    ax.locator_params(axis="x", nbins=6)
     ax.set_ylim(0, 1.05 * min(density.max(), 30 * height))
     canvas.legend(ax)
     return ax

@@ -14,7 +14,7 @@ from jaxburr.inference.sensitivity import Sensitivity
 from jaxburr.numerics.status import DataError, EstimationError
 from jaxburr.reporting import canvas, curves, estimate_plots, study_plot
 from jaxburr.reporting.findings import Questions
-from jaxburr.reporting.quantities import for_display, label
+from jaxburr.reporting.quantities import label
 from jaxburr.simulation.summary import Summary
 
 _MOST_PANELS = 24
@@ -29,7 +29,6 @@ class Picture(NamedTuple):
 
 def of_fit(post: Posterior, fit: Fit, asked: Questions) -> list[Picture]:
     """Curves over time, and the posterior and the asymmetry plot of one reliability."""
-    post = for_display(post)
     ages = [phi for phi in asked.quantities if isinstance(phi, Reliability)]
     phi, level = ages[(len(ages) - 1) // 2], asked.level
 

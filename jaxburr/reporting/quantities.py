@@ -13,11 +13,14 @@ from jaxburr.families.base import Family
 from jaxburr.functionals import Functional, Hazard, MeanLife, Quantile, Reliability, as_functional
 from jaxburr.inference.posterior import Posterior
 from jaxburr.numerics.arrays import Array
+from jaxburr.numerics.status import Status
+from jaxburr.requests import Fractile
 
 T = TypeVar("T")
 
-# An estimated relative error. It is that of a grid with half the nodes, so the true one is less.
-_SHOWN = 1e-4
+# Estimated relative errors that suffice for a table and for a picture. An estimate is that of a
+# grid with half the nodes, so the true error is less.
+_SHOWN, _DRAWN = 1e-4, 1e-3
 
 
 class OneOf(Functional):
@@ -69,9 +72,8 @@ def for_posterior(phi: Any, post: Posterior) -> Any:
 
 
 def for_display(post: Posterior) -> Posterior:
-    """A posterior that refines no further than five digits or a picture can show."""
-    is_dear = len(post.parameters) == 3 and post._enough != _SHOWN
-    return post._replace(_enough=_SHOWN) if is_dear else post
+    """A posterior that refines no further than five digits can show."""
+    return post._replace(_enough=_SHOWN) if len(post.parameters) == 3 else post
 
 
 def in_threads(tasks: Iterable[Callable[[], T]]) -> list[T]:
@@ -84,12 +86,22 @@ def in_threads(tasks: Iterable[Callable[[], T]]) -> list[T]:
 
 
 def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float]) -> np.ndarray:
-    """A row for each functional and a column for each probability; NaN where there is none."""
-    post = for_display(post)
-    post.status  # noqa: B018 (the threads then share one grid)
-    asked, ps = [for_posterior(phi, post) for phi in phis], [float(p) for p in ps]
-    tasks = [functools.partial(post.quantile, phi, p, throw=False) for phi in asked for p in ps]
-    return np.reshape([float(found.value) for found in in_threads(tasks)], (len(asked), len(ps)))
+    """A row for each functional and a column for each probability; NaN where there is none.
+
+    They are as accurate as a picture can show, and the plots of one posterior share them.
+    """
+    rough = post
+    if post.method == "quadrature":
+        rough = post._remember("drawing", lambda: post._replace(_enough=_DRAWN))
+    rough.status  # noqa: B018 (the threads then share one grid)
+
+    def quantile(phi: Any, request: Fractile) -> float:
+        answer = rough._ask(as_functional(phi, post.family), request)
+        return float(answer.value) if int(answer.status) == Status.OK else np.nan
+
+    asked, requests = [for_posterior(phi, post) for phi in phis], [Fractile(p) for p in ps]
+    tasks = [functools.partial(quantile, phi, request) for phi in asked for request in requests]
+    return np.reshape(in_threads(tasks), (len(asked), len(requests)))
 
 
 def label(phi: Any) -> str:

@@ -2,6 +2,7 @@ import html.parser
 import io
 import math
 import os
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -81,16 +82,17 @@ def test_the_tables_say_what_was_read_and_what_does_not_exist(command):
 def test_no_option_gives_the_limit_and_a_posterior(command):
     times = [2.0, 4.0, 6.0, 8.0, 10.0]
     Path("few.txt").write_text("\n".join(map(str, times)))
-    found = command("fit few.txt --json").json()
-    assert found["family"] == "Burr12Scaled"
-    assert [part["origin"] for part in found["prior"]] == ["default"] * 3
-    assert (found["mle"]["status"], found["mle"]["estimates"]) == ("NO_MAXIMUM", [])
-    shape, _, scale = stats.weibull_min.fit(times, floc=0)
-    limit = found["mle"]["limit"]
-    assert limit["parameters"] == pytest.approx({"shape": shape, "scale": scale}, 1e-4)
-    assert by_quantity(limit)["R(8)"]["value"] == pytest.approx(
-        np.exp(-((8 / scale) ** shape)), 1e-4
+    done = command("fit few.txt")
+    assert "Family: Burr12Scaled" in done.text
+    assert done.text.count(", default.") == 3
+    assert "rises towards its Weibull limit" in done.text
+    limit, bayes = (
+        {name: float(x) for name, x in re.findall(r"^  (\S+)  +([\d.]+)", part, re.MULTILINE)}
+        for part in done.out.split("\nPosterior\n")
     )
+    shape, _, scale = stats.weibull_min.fit(times, floc=0)
+    expected = {"shape": shape, "scale": scale, "R(8)": np.exp(-((8 / scale) ** shape))}
+    assert {name: limit[name] for name in expected} == pytest.approx(expected, 1e-4)
 
     # Importance sampling from the prior.
     rng = np.random.default_rng(0)
@@ -98,15 +100,10 @@ def test_no_option_gives_the_limit_and_a_posterior(command):
     log_sf = lambda t: -k * np.logaddexp(0, c * np.log(t / s))
     log_hazard = lambda t: np.log(c * k / t) - np.logaddexp(0, -c * np.log(t / s))
     weights = np.exp(sum(log_sf(t) + log_hazard(t) for t in times))
-    bayes = by_quantity(found["posterior"])
     error = 0.5 * np.linalg.norm(weights) / weights.sum()
     for name, draws in {"c": c, "k": k, "scale": s, "R(8)": np.exp(log_sf(8))}.items():
-        below = np.average(draws < bayes[name]["median"]["value"], weights=weights)
+        below = np.average(draws < bayes[name], weights=weights)
         assert abs(below - 0.5) < 4 * error < 0.03
-
-    text = command("fit few.txt").text
-    assert "rises towards its Weibull limit" in text
-    assert "The limiting Weibull fit" in text
 
 
 def test_empirical_bayes_and_prediction(command, only_k):

@@ -61,8 +61,8 @@ def test_posterior_density_and_its_hpd_region(post, law, ax):
     x, density = jb.plots.posterior(post, "k", level=0.9, ax=ax).lines[0].get_data()
     np.testing.assert_allclose(density, law.pdf(x), rtol=1e-3)
     shaded = ax.collections[0].get_paths()[0].vertices[:, 0]
-    assert law.cdf(shaded.max()) - law.cdf(shaded.min()) == pytest.approx(0.9)
-    assert law.pdf(shaded.max()) == pytest.approx(law.pdf(shaded.min()), 1e-5)
+    assert law.cdf(shaded.max()) - law.cdf(shaded.min()) == pytest.approx(0.9, abs=1e-4)
+    assert law.pdf(shaded.max()) == pytest.approx(law.pdf(shaded.min()), 1e-2)
 
 
 def test_asymmetry_has_gaps_where_linex_diverges(post, law, ax):
