@@ -1,7 +1,7 @@
 """The gamma posterior of a power parameter, in closed form.
 
-Means, LINEX, entropy and related estimates of the parameter, the hazard and the reliability are
-exact. What has no closed form, and a likelihood with further factors such as unobserved early
+Quantiles and most estimates of the parameter, the hazard and the reliability are exact.
+What has no closed form, and a likelihood with further factors such as unobserved early
 failures, is a one-dimensional integral, which the grid does to about twelve digits. That is also
 the stable form of the alternating sums in the literature.
 """
@@ -17,9 +17,11 @@ from jaxburr.functionals import Functional
 from jaxburr.inference.model import Model
 from jaxburr.inference.quadrature import Quadrature
 from jaxburr.numerics.arrays import Array, first_failure, flag
+from jaxburr.numerics.derivatives import attach
+from jaxburr.numerics.roots import Root, find_root
 from jaxburr.numerics.special import log1prel, log_gamma_ratio
 from jaxburr.numerics.status import DataError, Status
-from jaxburr.requests import Answer, ExponentialMean, Mean, Request
+from jaxburr.requests import Answer, ExponentialMean, Fractile, Mean, Request
 
 
 class GammaKernel(Quadrature):
@@ -70,6 +72,8 @@ class Conjugate(GammaKernel):
 
     def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
         form = phi._in_power(self.model.dist_at((1.0,)))
+        if form is not None and isinstance(request, Fractile):
+            return self._quantile(phi, request, rises=form[0] != "exp")
         if form is not None and isinstance(request, Mean | ExponentialMean):
             kind, m = form
             s = request.s if isinstance(request, ExponentialMean) else None
@@ -87,6 +91,20 @@ class Conjugate(GammaKernel):
                     jnp.exp(log_mean) if kind == "exp" else -jnp.expm1(log_mean), False
                 )
         return super().answer(phi, request, alternative)
+
+    def _quantile(self, phi: Functional, request: Fractile, rises: bool) -> Answer:
+        """φ at a gamma quantile.
+
+        JAX cannot differentiate the incomplete gamma function twice in its shape, so derivatives
+        come from the grid, which is not computed unless they are wanted.
+        """
+        state, fixed_phi, p = lax.stop_gradient((self, phi, request.p))
+        root = _log_gamma_quantile(state.shape, *((p, 1 - p) if rises else (1 - p, p)))
+        value = fixed_phi._value(state.model.dist_at((jnp.exp(root.x) / state.rate,)))
+        on_grid = lambda args: Quadrature.answer(*args).value
+        answer = self._exact(attach(on_grid, value, (self, phi, request)), False)
+        underflow = flag(~(jnp.abs(root.residual) < 1e-6), Status.INACCURATE)
+        return answer._replace(status=first_failure(answer.status, underflow))
 
     def _exponential_mean(self, m: Array, s: Array) -> tuple[Array, Array]:
         """ln E[exp(s m k)] / s, and whether it is infinite."""
@@ -112,6 +130,17 @@ class Conjugate(GammaKernel):
         return Answer(value, jnp.zeros(()), status, jnp.zeros(()))
 
 
+def _log_gamma_quantile(shape: Array, below: Array, above: Array) -> Root:
+    def gap(x: Array, args: Array) -> Array:
+        shape, below, above = args
+        odds = lax.igamma(shape, jnp.exp(x)) / lax.igammac(shape, jnp.exp(x))
+        return jnp.log(odds) - jnp.log(below / above)
+
+    scale = jnp.maximum(1 / jnp.sqrt(shape), 1 / shape)
+    guess = jnp.log(shape) + jnp.clip(jnp.log(below / above), -8.0, 4.0) / jnp.sqrt(3 * shape + 1)
+    return find_root(gap, (shape, below, above), guess, scale, tolerance=1e-13)
+
+
 def gamma_posterior(model: Model) -> tuple[Array, Array, Array]:
     """Shape and rate of the posterior, and the log evidence."""
     assert model.prior is not None
@@ -120,7 +149,7 @@ def gamma_posterior(model: Model) -> tuple[Array, Array, Array]:
     assert kernel is not None
     shape, rate = kernel
     if model.prior_power is not None:
-        shape, rate = model.prior_power * (shape - 1) + 1, model.prior_power * rate
+        shape, rate = model.prior_power * shape, model.prior_power * rate
     sums = model.terms.power_sums(unit)
     constant = sums.constant + model.log_prior(unit) + rate
     shape, rate = shape + sums.events, rate + sums.exposure

@@ -18,8 +18,8 @@ from jaxburr.numerics.status import DataError
 class Model(Record):
     """Points `u` are unconstrained coordinates of the parameters in `free`.
 
-    `prior_power` raises the prior to a power, for sensitivity analysis. `sums` caches the sums
-    over the data for points that differ in the power parameter only.
+    `prior_power` raises the prior's density of u to a power, for sensitivity analysis. `sums`
+    caches the sums over the data for points that differ in the power parameter only.
     """
 
     terms: Terms
@@ -61,7 +61,11 @@ class Model(Record):
 
     def log_prior(self, dist: Family) -> Array:
         value = 0.0 if self.prior is None else self.prior.log_density(dist)
-        return value if self.prior_power is None else self.prior_power * value
+        if self.prior_power is None:
+            return value
+        pairs = zip(self.free, self.ranges(), strict=True)
+        jacobian = sum(c.log_jacobian(c.to_real(getattr(dist, name))) for name, c in pairs)
+        return self.prior_power * (value + jacobian) - jacobian
 
     def log_joint(self, dist: Family) -> Array:
         return self.terms.log_likelihood(dist, self.sums) + self.log_prior(dist)

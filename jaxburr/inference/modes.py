@@ -24,8 +24,8 @@ def find_mode(
 ) -> Optimum:
     """The highest point of f(u, model) over several starts, differentiable in the model.
 
-    At the FAST level only the family's own starts are tried, to `tolerance`, and a family that
-    declares none starts at `hint`.
+    At the FAST level only the family's own starts are tried, to `tolerance`, and `hint`
+    replaces a single one.
     """
     starts = _starts(f, lax.stop_gradient(model), level, hint)
 
@@ -66,9 +66,10 @@ def rough_fit(terms: Terms) -> Rough:
 def _starts(f: Objective, model: Model, level: int, hint: Family | None) -> list[Vector]:
     family = model.family
     rough = rough_fit(model.terms)
-    if level == FAST and isinstance(hint, family) and not declares_starts(family):
+    declared = family._starts(rough)
+    if level == FAST and hint is not None and len(declared) == 1:
         return [_complete(lax.stop_gradient(hint._fields()), model, rough)]
-    starts = [_complete(given, model, rough) for given in family._starts(rough)]
+    starts = [_complete(given, model, rough) for given in declared]
     if level == FAST:
         return starts
     if not declares_starts(family):

@@ -145,7 +145,7 @@ def quick_search(f: Objective, start: Vector, args: Any, tolerance: float) -> Op
     indices = range(len(x))
     curvature = tuple(tuple(triangle[max(i, j)][min(i, j)] for j in indices) for i in indices)
     factors = factorise(curvature)
-    ok = (gain <= tolerance**2) & factors.positive_definite & jnp.isfinite(value)
+    ok = (gain <= tolerance**2) & factors.positive_definite
     for pivot in factors.pivots:
         ok &= pivot > _QUICK_FLAT
     return Optimum(x, value, curvature, flag(~ok, Status.NOT_CONVERGED))

@@ -1,6 +1,5 @@
 """One replication of a study, as a pure function: simulate, then estimate."""
 
-import operator
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +9,7 @@ import numpy as np
 from jaxburr import priors, sampling
 from jaxburr.data import Data
 from jaxburr.families.base import Family
-from jaxburr.functionals import Functional, as_functional
+from jaxburr.functionals import Functional, as_functional, field_shape
 from jaxburr.inference import confidence
 from jaxburr.inference.effort import Effort
 from jaxburr.inference.forecast import Outlasts, future_event
@@ -19,6 +18,7 @@ from jaxburr.inference.marginal import maximise_marginal
 from jaxburr.inference.maximum import maximise_likelihood
 from jaxburr.inference.mle import plug_in
 from jaxburr.inference.model import Model
+from jaxburr.inference.modes import declares_starts
 from jaxburr.inference.posterior import combine
 from jaxburr.inference.responses import respond
 from jaxburr.joint_prior import bind_prior
@@ -57,8 +57,15 @@ def replicate(plan: Plan, seed: Array, index: Array, effort: Effort) -> dict[Uni
         ("truth", name, ""): Outcome({"value": value}, jnp.int32(0), jnp.zeros(()))
         for name, value in zip(plan.target_names, truths, strict=True)
     }
-    for group in plan.groups:
-        fit = (_Likelihood if group.method is None else _Posterior)(group, data, effort, truth)
+    # A posterior's mode is a few steps from the MLE, so it starts there when the study has one.
+    fitted: dict[type[Family], Family] = {}
+    for group in sorted(plan.groups, key=lambda group: group.method is not None):
+        fit: _Likelihood | _Posterior
+        if group.method is None:
+            fit = _Likelihood(group, data, effort, truth)
+            fitted[group.family] = fit.dist
+        else:
+            fit = _Posterior(group, data, effort, truth, fitted.get(group.family))
         for member in group.members:
             for name, phi, value in zip(plan.target_names, group.targets, truths, strict=True):
                 answer = fit.estimate(member, phi)
@@ -92,6 +99,15 @@ def _covering(ends: list[Answer], truth: Array, scale: Any = lambda x: x) -> Out
     return _outcome(values, lower, upper)
 
 
+def _hint(group: Group, truth: Family) -> Family | None:
+    """The truth is the start for a family that has no starting values of its own."""
+    return truth if type(truth) is group.family and not declares_starts(group.family) else None
+
+
+def _item(answers: Answer, index: int) -> Answer:
+    return jax.tree.map(lambda x: x[index], answers)
+
+
 def _searched(value: Array, status: Array) -> Answer:
     return Answer(value, 0.0, status, jnp.where(status == Status.NOT_CONVERGED.value, np.inf, 0.0))
 
@@ -113,12 +129,14 @@ class _Likelihood:
         self.model = Model(data._terms, group.fixed, group.family)
         needs_curvature = any(member.interval is not None for member in group.members)
         tolerance = 1e-10 if needs_curvature else 1e-6
-        found = maximise_likelihood(self.model, effort.level, truth, tolerance)
+        found = maximise_likelihood(self.model, effort.level, _hint(group, truth), tolerance)
         self.optimum = found.optimum._replace(status=found.status)
+        free = self.model.parameters(found.optimum.x)
+        self.dist = self.model.dist_at(tuple(nan_unless(found.status == 0, x) for x in free))
         self.hyperparameters: dict[str, Answer] = {}
 
     def estimate(self, member: Member, phi: Functional) -> Answer:
-        return _searched(*plug_in(self.model.dist(self.optimum.x), self.optimum.status, phi))
+        return _searched(*plug_in(self.dist, self.optimum.status, phi))
 
     def interval(self, member: Member, phi: Functional) -> list[Answer]:
         level = Shortest(member.interval)
@@ -129,7 +147,9 @@ class _Likelihood:
 class _Posterior:
     """The posterior of one sample. Each question is put to it once."""
 
-    def __init__(self, group: Group, data: Data, effort: Effort, truth: Family) -> None:
+    def __init__(
+        self, group: Group, data: Data, effort: Effort, truth: Family, mle: Family | None
+    ) -> None:
         assert group.method is not None
         self.group, self.data, self.effort, self.truth = group, data, effort, truth
         prior = group.prior
@@ -146,7 +166,7 @@ class _Posterior:
             known = self.model.prior.hyperparameters()
             for name in group.tuning.names:
                 self.hyperparameters[name] = Answer(known[name][0], 0.0, self.status, 0.0)
-        self.state = group.method.prepare(self.model, effort.level, truth)
+        self.state = group.method.prepare(self.model, effort.level, mle or _hint(group, truth))
         self.answers: dict[Any, Answer] = {}
 
     def estimate(self, member: Member, phi: Functional) -> Answer:
@@ -160,16 +180,25 @@ class _Posterior:
     def prediction(self, member: Member, key: Array) -> Outcome:
         event = future_event(self.data, *member.event)
         both = self._ask(event, Forecast((1 + np.array([-1.0, 1.0]) * member.prediction) / 2))
-        ends = [jax.tree.map(operator.itemgetter(i), both) for i in (0, 1)]
+        ends = [_item(both, i) for i in (0, 1)]
         # Compared as log-times, since a future record may overflow a float.
         return _covering(ends, _draw_future(key, event, self.truth), jnp.exp)
 
     def _at(self, phi: Functional, place: Place) -> Answer:
-        key = (phi._key(), place[0])
-        if key not in self.answers:
-            self.answers[key] = self._ask(phi, self.group.requests[place[0]])
-        answer = self.answers[key]
-        return answer if place[1] is None else jax.tree.map(lambda x: x[place[1]], answer)
+        request = self.group.requests[place[0]]
+        if (phi._key(), place[0]) not in self.answers:
+            # Targets that differ only in a time are asked together, so that they compile once.
+            alike = [t for t in self.group.targets if type(t) is type(phi) and t._constraints]
+            if len(alike) > 1:
+                shape = (-1, *(1 for _ in field_shape(request)))
+                stacked = jax.tree.map(lambda *x: jnp.stack(x).reshape(shape), *alike)
+                answers = self._ask(stacked, request)
+                for i, target in enumerate(alike):
+                    self.answers[target._key(), place[0]] = _item(answers, i)
+            else:
+                self.answers[phi._key(), place[0]] = self._ask(phi, request)
+        answer = self.answers[phi._key(), place[0]]
+        return answer if place[1] is None else _item(answer, place[1])
 
     def _ask(self, phi: Functional, request: Request) -> Answer:
         other = self.effort.alternative and self.state.has_alternative(self.group.dim, phi, request)

@@ -1,14 +1,11 @@
-import json
-from pathlib import Path
-
 import jax
 import numpy as np
 import pytest
+from oracles import REFERENCE, BurrShapes
 from scipy import stats
 
 import jaxburr as jb
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "reference_values.json").read_text())
 TIMES = np.array([0.2, 0.5, 0.6, 0.9, 1.1, 1.7, 2.4, 3.0])
 EXPOSURE = TIMES.sum() + 4 * TIMES[-1]
 
@@ -34,7 +31,17 @@ def test_derivatives_match_the_reference(wingo):
     found = {name: effect.derivative for name, effect in report.hyperparameters.items()}
     assert found == pytest.approx(expected, rel=1e-6)
     assert report.verdict == "data"
-    assert report.prior.share + report.likelihood.share == pytest.approx(1, abs=0.02)
+
+    def log_precision(h):
+        # The prior's density of (ln c, ln k), raised to the power 1 + h.
+        log_prior_c = lambda c: h * np.log(c) - (1 + h) * c
+        times, weights = REFERENCE["type2_wingo"]["times"], [1] * 19 + [11]
+        oracle = BurrShapes(times, weights, 2 * (1 + h), lambda c: (1 + h) * c, log_prior_c)
+        k_at = lambda x, c: -np.log(x) / np.maximum(np.log1p(0.5**c), 1e-200)
+        ends = [oracle.quantile(k_at, p, (0.1, 0.99), False) for p in stats.norm.cdf([-1, 1])]
+        return -2 * np.log(ends[1] - ends[0])
+
+    assert report.prior.share == pytest.approx(difference(log_precision, 1e-4), rel=1e-5)
 
 
 def test_everything_matches_the_gamma_posterior():
@@ -44,7 +51,7 @@ def test_everything_matches_the_gamma_posterior():
     assert (report.estimate, report.sd) == pytest.approx((a / b, sd), rel=1e-8)
     assert report.hyperparameters["rate.shape"] == pytest.approx((3, 1 / b, 3 / a, 3, 3 / b / sd))
     assert report.hyperparameters["rate.rate"].elasticity == pytest.approx(-2 / b)
-    for power, (events, exposure) in ((report.prior, (2, 2)), (report.likelihood, (8, EXPOSURE))):
+    for power, (events, exposure) in ((report.prior, (3, 2)), (report.likelihood, (8, EXPOSURE))):
         slope = events / b - a * exposure / b**2
         widening = difference(lambda h, n=events, s=exposure: half_width(a + h * n, b + h * s))
         assert power == pytest.approx((slope, slope / sd, -2 * widening / sd), rel=1e-6)
