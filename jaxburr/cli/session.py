@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -27,7 +28,7 @@ def session(no_cache: bool) -> Iterator[Callable[[], list[str]]]:
         def take_notes() -> list[str]:
             texts = sorted({str(warning.message).rstrip(".") for warning in caught})
             caught.clear()
-            return [f"{text[:1].upper()}{text[1:]}." for text in texts]
+            return [re.sub(r"^[a-z]+ ", lambda word: word[0].title(), f"{t}.") for t in texts]
 
         yield take_notes
         for note in take_notes():

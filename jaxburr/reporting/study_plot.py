@@ -39,6 +39,8 @@ def study(
     cell_of = lambda row: tuple(row.get(key) for key in keys)
     cells = {cell: n for n, cell in enumerate(dict.fromkeys(map(cell_of, rows)))}
     estimators = list(dict.fromkeys(row["estimator"] for row in rows))
+    # An estimator looks the same in the plot of every target.
+    everyone = list(dict.fromkeys(row["estimator"] for row in summary.rows()))
 
     ylabel = f"{_NAMES.get(figure, figure)} of {target}, ± 2 Monte Carlo se"
     ax = canvas.axes(ax, ", ".join(keys), ylabel)
@@ -47,7 +49,11 @@ def study(
         dodge = (n - (len(estimators) - 1) / 2) * min(0.12, 0.7 / len(estimators))
         x = np.array([cells[cell_of(row)] + dodge * bool(summary._labels) for row in own])
         y, se = (_finite([row[key] for row in own]) for key in (figure, f"{figure}_se"))
-        style: dict[str, Any] = {"color": canvas.COLOURS[n % 7], "marker": canvas.MARKERS[n % 6]}
+        look = everyone.index(name)
+        style: dict[str, Any] = {
+            "color": canvas.COLOURS[look % 7],
+            "marker": canvas.MARKERS[look % 6],
+        }
         ax.errorbar(x, y, 2 * se, ls="none", capsize=3, label=canvas.literal(name), **style)
         failed = np.array(
             [bool(row.get("failures") or row.get("interval_failures")) for row in own]

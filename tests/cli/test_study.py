@@ -63,7 +63,7 @@ def test_a_target_error_outlasts_the_replications_of_the_file(command):
     rows = command("study s.toml --target-error 0.008 --json").json()["rows"]
     assert all(0.007 < row["bias_se"] <= 0.008 and row["succeeded"] > 2000 for row in rows)
     done = command("study s.toml --target-error mse=1e-9 --replications 1000")
-    assert "Note: Target_error 1e-09 was not reached" in done.err
+    assert "Note: target_error 1e-09 was not reached" in done.err
 
 
 def test_a_scheduler_gives_the_same_rows(command):
