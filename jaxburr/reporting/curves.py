@@ -100,8 +100,8 @@ def probability(
 ) -> "Axes":
     """The data and the posterior on Weibull paper, where a Weibull distribution is a line.
 
-    The y coordinate is ln(-ln R). Each point is half-way down a step of the Kaplan-Meier curve.
-    Arguments are as in `reliability`.
+    The y coordinate is ln(-ln R). Each point is half-way down a step of the Kaplan-Meier curve,
+    or at the foot of one of Turnbull's. Arguments are as in `reliability`.
     """
     band, best = _curves(post, fit, Reliability, level, span)
     ax = canvas.axes(ax, "time", "failed (%), on Weibull paper")
@@ -109,7 +109,11 @@ def probability(
     heights = _paper(band.median)
     if not post.data.is_records and (curve := survival_curve(post.data))[0].size:
         times, survival = curve
-        heights = _paper((np.append(1.0, survival[:-1]) + survival) / 2)
+        middles = (np.append(1.0, survival[:-1]) + survival) / 2
+        if post.data.n_left or post.data.n_interval:
+            # By an inspection, the whole of a step has been taken.
+            middles = np.where(survival > 1e-9, survival, middles)
+        heights = _paper(middles)
         some = _thinned(heights)
         style: dict[str, Any] = {"color": canvas.GREY, "markersize": 3.5}
         ax.plot(times[some], heights[some], "o", label=_name(post.data), **style)

@@ -107,3 +107,9 @@ def test_bad_arguments(post, wingo, ax):
     ]:
         with pytest.raises(jb.DataError, match=message):
             draw()
+
+
+def test_inspections_are_plotted_at_the_fraction_failed(post, ax):
+    inspected = post._replace(data=jb.data.censored([], [2.0] * 5, [1.0] * 2, [(1.0, 2.0)] * 3))
+    heights = line(jb.plots.probability(inspected, ax=ax), "Turnbull")[1]
+    np.testing.assert_allclose(np.exp(-np.exp(heights)), [0.8, 0.5], atol=1e-6)
