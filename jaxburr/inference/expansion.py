@@ -90,6 +90,8 @@ class SkewLaw(Record):
     spread: Array
     skewness: Array
 
+    resolution = 1e-10
+
     @classmethod
     def of(cls, expansion: Expansion, model: Model, phi: Functional) -> "SkewLaw":
         value, bias, variance, third = expansion.moments(model, phi._link)

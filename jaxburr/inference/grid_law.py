@@ -40,7 +40,7 @@ class GridLaw(Record):
     @classmethod
     def of(cls, grid: Grid, model: Model, phi: Functional, second_best: Array) -> "GridLaw":
         weights, args = lax.stop_gradient((grid.rule.weights, (model, phi)))
-        levels = jax.vmap(_link, (0, None))(grid.rule.nodes, args)
+        levels = grid.rule.at_nodes(lambda u: _link(u, args))
         undefined = total(jnp.isnan(levels) * 1.0, weights) > IGNORABLE
         thinned = _thinned(levels)
         finite = jnp.where(jnp.isfinite(thinned), _thinned(weights), 0.0)
@@ -52,6 +52,10 @@ class GridLaw(Record):
         spread = jnp.where(total(apart) > 0, jnp.exp(log_distance) / 0.53, 0.0)
         status = flag(undefined, Status.UNDEFINED)
         return cls(grid, model, phi, levels, centre, spread, status, second_best)
+
+    @property
+    def resolution(self) -> float:
+        return {1: 1e-10, 2: 1e-9}.get(len(self.grid.cubes), 1e-6)
 
     def quantile(self, p: Array) -> Answer:
         fixed_p, weights = lax.stop_gradient((p, self.grid.rule.weights))
@@ -71,12 +75,13 @@ class GridLaw(Record):
             return jnp.where(plain, 0.0 + (x - lax.stop_gradient(x)), value), error
 
         args = (lines, p, plain, (self.model, self.phi))
-        tolerance = 1e-10 if len(self.grid.cubes) < 3 else 1e-6
         reach = jnp.where(infinite_mass > 0, 1e4, 1e15)
         root = find_root(
-            gap, args, guess, self.spread, tolerance=tolerance, reach=reach, has_extra=True
+            gap, args, guess, self.spread, tolerance=self.resolution, reach=reach, has_extra=True
         )
-        error = root.extra + total(self.grid.rule.edges) + self.grid.rule.noise
+        # A grid this rough is not yet converging fast, so halving it understates the error.
+        error = root.extra * jnp.where(root.extra > 1e-5, 3.0, 1.0)
+        error += total(self.grid.rule.edges) + self.grid.rule.noise
         error = (error / (fixed_p * (1 - fixed_p)) + jnp.abs(root.residual)) / root.slope
         error = jnp.where(plain, 0.0, jnp.where(jnp.isnan(error), np.inf, error))
         infinite = (infinite_mass > 0) & (plain | ~root.found)

@@ -19,15 +19,21 @@ from jaxburr.requests import Answer, Fractile, Minimiser, Request, Shortest
 
 # The tail probability that stands for the end of the range in a one-sided shortest interval.
 _END = 1e-9
+_RIPPLE = 3.0
 
 
 class Law(Protocol):
-    """A pytree. Its answers are on the link scale of `phi`, where `spread` is a typical width."""
+    """A pytree. Its answers are on the link scale of `phi`, where `spread` is a typical width.
+
+    `resolution` is the fraction of it to which a root is worth solving.
+    """
 
     @property
     def phi(self) -> Functional: ...
     @property
     def spread(self) -> Array: ...
+    @property
+    def resolution(self) -> float: ...
     def quantile(self, p: Array) -> Answer: ...
     def minimiser(self, loss: Program) -> Answer: ...
 
@@ -81,24 +87,31 @@ def _shortest(law: Law, level: Array) -> Answer:
     def lower_tail(v: Array, level: Array) -> Array:
         return (1 - level) * sigmoid(jnp.clip(v, -edge, edge))
 
-    def imbalance(v: Array, args: tuple[Law, Array]) -> Array:
+    def imbalance(v: Array, args: tuple[Law, Array]) -> tuple[Array, Array]:
         law, level = args
-        width = jax.vmap(lambda p: slope(lambda q: law.phi._unlink(law.quantile(q).value), p)[1])
-        low, high = jnp.log(jnp.abs(width(lower_tail(v, level) + level * np.arange(2.0))))
+        spacing = jax.vmap(lambda p: slope(lambda q: law.phi._unlink(law.quantile(q).value), p)[1])
+        low, high = jnp.abs(spacing(lower_tail(v, level) + level * np.arange(2.0)))
         # An upper end beyond every finite value is as wide as can be.
-        gap = jnp.clip(jnp.where(jnp.isnan(high), 50.0, high - low), -50.0, 50.0)
-        return gap + 100 * (v - jnp.clip(v, -edge, edge))
+        gap = jnp.clip(jnp.where(jnp.isnan(high), 50.0, jnp.log(high / low)), -50.0, 50.0)
+        return gap + 100 * (v - jnp.clip(v, -edge, edge)), low
 
-    root = find_root(imbalance, (law, level), 0.0, 2.0, tolerance=1e-9)
-    tails = jnp.stack([lower_tail(root.x, level), _END, 1 - level - _END])
-    ends = jax.vmap(jax.vmap(lambda p: _unlinked(law, law.quantile(p))))(
-        jnp.stack([tails, tails + level], axis=1)
-    )
+    root = find_root(imbalance, (law, level), 0.0, 2.0, tolerance=law.resolution, has_extra=True)
+    # A density that is highest at an end of the range may be so at both: compare them.
+    at_an_end = jnp.abs(root.x) >= edge
+    tails = jnp.where(at_an_end, jnp.stack([_END, 1 - level - _END]), lower_tail(root.x, level))
+    linked = jax.vmap(jax.vmap(law.quantile))(jnp.stack([tails, tails + level], axis=1))
+    ends = jax.vmap(jax.vmap(lambda answer: _unlinked(law, answer)))(linked)
     widths = lax.stop_gradient(ends.value[:, 1] - ends.value[:, 0])
     usable = jnp.all(ends.status == 0, axis=1) & jnp.isfinite(widths)
     best = jnp.argmin(jnp.where(usable, widths, np.inf))
     value, error, status, _ = jax.tree.map(lambda x: x[best], ends)
-    failed = ~root.found & (best == 0) & (widths[0] > 0)
-    doubt = jnp.max(error) / jnp.maximum(jnp.max(jnp.abs(lax.stop_gradient(value))), 1e-300)
-    status = first_failure(status[0], status[1], flag(failed, Status.NOT_CONVERGED))
+
+    # An error in a quantile ripples at the grid's frequency, so that in the density is larger,
+    # and slides both ends.
+    imbalance_error = _RIPPLE * jnp.sum(linked.error[best]) / law.spread + jnp.abs(root.residual)
+    slide = imbalance_error / root.slope * slope(lambda v: lower_tail(v, level), root.x)[1]
+    is_free = ~at_an_end & (widths[best] > 0)
+    error = lax.stop_gradient(error + jnp.where(is_free, slide * root.extra, 0.0))
+    doubt = jnp.max(error / jnp.maximum(jnp.abs(lax.stop_gradient(value)), widths[best] / 10))
+    status = first_failure(status[0], status[1], flag(is_free & ~root.found, Status.NOT_CONVERGED))
     return Answer(value, error, status, jnp.where((status != 0) | jnp.isnan(doubt), 0.0, doubt))

@@ -19,9 +19,10 @@ from jaxburr.inference.tails import Tails, probe_tails
 from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import Array, Vector, first_failure, flag
 from jaxburr.numerics.grid import Grid, adaptive_grid
+from jaxburr.numerics.linalg import advance, largest
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.rules import Rule, hermite_pair
-from jaxburr.numerics.special import log, total
+from jaxburr.numerics.special import exp, log, total
 from jaxburr.numerics.status import DataError, Status
 from jaxburr.requests import Answer, ExponentialMean, Forecast, Mean, Request
 
@@ -33,6 +34,7 @@ _LONG_DATA, _LONG_DATA_NODES = 16_384, 32
 # Nodes on the first and the second axis of the fine and of the coarse Gauss-Hermite rule.
 # Inner sizes of 8 and 16 fill whole vector registers; others run four times slower.
 _HERMITE_ORDERS = ((11, 16), (8, 8))
+_ROUNDING = 2e-15  # of a weighted mean
 
 
 class Quadrature(Method):
@@ -92,7 +94,7 @@ class Quadrature(Method):
         tails = probe_tails(model, mode.x)
         improper: Array = False
         if not model.prior.known_proper:
-            far = sum(jnp.abs(x - m) for x, m in zip(grid.rule.nodes, mode.x, strict=True)) > 300
+            far = grid.rule.at_nodes(lambda u: largest(advance(u, mode.x, -1.0))) > 300
             improper = tails.is_improper() | (total(far * 1.0, grid.rule.weights) > 1e-8)
             lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > 25)
             improper |= (mode.status == Status.NO_MAXIMUM.value) | lost
@@ -135,7 +137,7 @@ class Quadrature(Method):
     def _expectation(self, phi: Functional, request: Mean | ExponentialMean) -> Answer:
         rule = self.grid.rule
         quantity = phi._log if request.log else phi._value
-        values = jax.vmap(lambda u: quantity(self.model.dist(u)))(rule.nodes)
+        values = rule.at_nodes(lambda u: quantity(self.model.dist(u)))
         centre = lax.stop_gradient(quantity(self.model.dist(self.mode.x)))
         centre = jnp.where(jnp.isfinite(centre), centre, 0.0)
         deviation, status = values - centre, jnp.int32(0)
@@ -198,6 +200,10 @@ def _size(model: Model, level: int) -> int:
 
 def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Array]:
     """ln E[exp(s deviation)] / s and its error, with no cancellation at small s nor overflow."""
+    if rule.log_weights is None:  # the fast rule, which leaves extremes to the next pass
+        mean, error = rule.mean(exp(s * deviation))
+        return log(mean) / s, (error / mean + _ROUNDING) / jnp.abs(s)
+
     d = jnp.clip(deviation, -1e90, 1e90)
     m1, m2, m3 = (total(power, rule.weights) for power in (d, d * d, d * d * d))
     least = lax.stop_gradient(2e-4 / jnp.sqrt(m2 + 1e-200))
@@ -205,12 +211,8 @@ def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Ar
     series = m1 + s * ((m2 - m1**2) / 2 + s * (m3 - 3 * m1 * m2 + 2 * m1**3) / 6)
 
     safe = jnp.where(small, jnp.where(s < 0, -least, least), s)
-    exponent = safe * deviation
-    shift: Array = 0.0
-    if rule.log_weights is not None:
-        exponent = jnp.maximum(exponent, -1e300)
-        shift = lax.stop_gradient(jnp.max(exponent + rule.log_weights) - jnp.max(rule.log_weights))
+    exponent = jnp.maximum(safe * deviation, -1e300)
+    shift = lax.stop_gradient(jnp.max(exponent + rule.log_weights) - jnp.max(rule.log_weights))
     mean, error = rule.mean(jnp.exp(exponent - shift))
-    value = jnp.where(small, series, (shift + log(mean)) / safe)
-    rounding = jnp.where(small, 0.0, 2e-15)
-    return value, (error / mean + rounding) / jnp.abs(safe)
+    value = jnp.where(small, series, (shift + jnp.log(mean)) / safe)
+    return value, (error / mean + jnp.where(small, 0.0, _ROUNDING)) / jnp.abs(safe)

@@ -19,7 +19,7 @@ from jaxburr.numerics.arrays import Array, Matrix, Vector
 from jaxburr.numerics.derivatives import attach
 from jaxburr.numerics.linalg import basis, factorise
 from jaxburr.numerics.newton import Objective, Optimum, search
-from jaxburr.numerics.rules import Rule, along
+from jaxburr.numerics.rules import Rule, along, on_lines
 
 _STRETCH = 3.0  # standard deviations within which the nodes are nearly even
 _FIRST_END = 7.5  # on the stretched axis; about 18 standard deviations
@@ -75,7 +75,7 @@ def adaptive_grid(
     edges = 10.0 * fixed * sum((i == 0) | (i == size - 1) for i in indices)
     noise = 1e-15 * (20 + jnp.abs(mode.value))
     rule = Rule(
-        nodes=(*(jnp.repeat(x, size) for x in outer), last.ravel()),
+        lines=((outer, last),),
         weights=weights,
         log_weights=log_weights - jnp.log(mass),
         checks=checks,
@@ -97,14 +97,12 @@ def alternations(indices: list[Array]) -> list[Array]:
 def _on_lines(f: Objective, point: tuple[Vector, Array, Any]) -> Array:
     outer, last, args = point
 
-    def line(x: tuple[Vector, Array]) -> Array:
-        return jax.vmap(lambda v: f((*x[0], v), args))(x[1])
-
+    bundle = lambda lines: on_lines(lambda x: f(x, args), *lines)
     size = last.shape[1]
     if last.shape[0] <= size:
-        return jax.vmap(line)((outer, last))
+        return bundle((outer, last))
     planes = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), (outer, last))
-    return lax.map(jax.checkpoint(jax.vmap(line)), planes).reshape(last.shape)
+    return lax.map(jax.checkpoint(bundle), planes).reshape(last.shape)
 
 
 def _fit_ends(

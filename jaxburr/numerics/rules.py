@@ -1,6 +1,5 @@
 """Quadrature rules for a density in a few unconstrained variables, with error estimates."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -18,11 +17,12 @@ from jaxburr.numerics.special import total
 class Rule(NamedTuple):
     """Nodes and normalised weights.
 
-    Each row of `checks` is the difference from a coarser rule on the same nodes, and `edges` is
+    The nodes come in bundles of lines: the other coordinates of each line, and a row of values
+    of the last. Each row of `checks` is the difference from a coarser rule on the same nodes, and `edges` is
     the weight that bounds what lies outside. `noise` is the relative rounding error of a weight.
     """
 
-    nodes: Vector
+    lines: tuple[tuple[Vector, Array], ...]
     weights: Array
     log_weights: Array
     checks: Array
@@ -30,6 +30,10 @@ class Rule(NamedTuple):
     noise: Array
     log_integral: Array
     log_integral_error: Array
+
+    def at_nodes(self, f: Callable[[Vector], Array]) -> Array:
+        """`f` at every node. Work that the last variable does not enter is done once a line."""
+        return jnp.concatenate([on_lines(f, *bundle).ravel() for bundle in self.lines])
 
     def mean(self, values: Array) -> tuple[Array, Array]:
         """The weighted mean of values at the nodes, and a bound on its error."""
@@ -40,6 +44,10 @@ class Rule(NamedTuple):
         deviation = values - centre
         error = sum(jnp.abs(total(deviation, check)) for check in rule.checks)
         return mean, error + total(jnp.abs(deviation), rule.edges + rule.noise * rule.weights)
+
+
+def on_lines(f: Callable[[Vector], Array], outer: Vector, last: Array) -> Array:
+    return jax.vmap(lambda x, row: jax.vmap(lambda v: f((*x, v)))(row))(outer, last)
 
 
 def on_tensor(f: Callable[[Vector], Any], axes: Sequence[Array]) -> Any:
@@ -59,32 +67,25 @@ def along(f: Callable[[Any], Any], xs: Any, axes_left: int) -> Any:
 
 
 def hermite_pair(f: Objective, mode: Optimum, args: Any, orders: Sequence[Sequence[int]]) -> Rule:
-    """Gauss-Hermite around the mode, checked against a lower order. For near-normal densities."""
+    """Gauss-Hermite in two variables, checked against a lower order. For near-normal densities."""
     centre, curvature = lax.stop_gradient((mode.x, mode.curvature))
-    size = len(centre)
     # A triangular root of the covariance, so that the first variable has few distinct values.
     root = factorise(factorise(curvature).inverse())
     scales = [jnp.sqrt(pivot) for pivot in root.pivots]
 
-    def at(z: Vector) -> tuple[Vector, Array]:
-        steps = [scale * v for scale, v in zip(scales, z, strict=True)]
-        x = tuple(
-            centre[i] + steps[i] + sum(root.lower[i][j] * steps[j] for j in range(i))
-            for i in range(size)
-        )
-        return x, f(x, args)
-
-    parts = []
+    bundles, parts = [], []
     for order in orders:
-        axes = [np.polynomial.hermite_e.hermegauss(n) for n in order]
-        log_w = functools.reduce(np.add.outer, [np.log(w) + z * z / 2 for z, w in axes])
-        x, log_f = on_tensor(at, [z for z, _ in axes])
-        parts.append(([v.ravel() for v in x], jnp.exp(log_f - mode.value + log_w).ravel()))
-    (fine_x, fine), (coarse_x, coarse) = parts
+        (z0, w0), (z1, w1) = map(np.polynomial.hermite_e.hermegauss, order)
+        first = scales[0] * z0
+        last = (centre[1] + root.lower[1][0] * first)[:, None] + (scales[1] * z1)[None]
+        bundles.append(((centre[0] + first,), last))
+        log_w = np.add.outer(np.log(w0) + z0 * z0 / 2, np.log(w1) + z1 * z1 / 2)
+        parts.append(jnp.exp(on_lines(lambda x: f(x, args), *bundles[-1]) - mode.value + log_w))
+    fine, coarse = (part.ravel() for part in parts)
     mass, coarse_mass = total(fine), total(coarse)
     weights = jnp.concatenate([fine / mass, jnp.zeros_like(coarse)])
     return Rule(
-        nodes=tuple(jnp.concatenate(pair) for pair in zip(fine_x, coarse_x, strict=True)),
+        lines=tuple(bundles),
         weights=weights,
         log_weights=None,
         checks=(jnp.concatenate([fine / mass, -coarse / coarse_mass]),),

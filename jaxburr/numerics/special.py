@@ -4,6 +4,8 @@ XLA calls libm one element at a time for float64 `log` and `log1p`. The polynomi
 vectorise, and are several times faster at the same accuracy.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,6 +27,7 @@ _ATANH = (
     0.6666666666666666,
 )
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -62,6 +65,24 @@ def log1p(x: Array) -> Array:
 
 
 log1p.defjvp(lambda x, dx: (log1p(x[0]), dx[0] * (1.0 / (1.0 + x[0]))))
+
+
+@jax.custom_jvp
+@jax.jit
+def exp(x: Array) -> Array:
+    """e^x without the division in XLA's own; NaN beyond the range of normal floats."""
+    shifted = x * (1 / np.log(2.0)) + 1.5 * 2.0**52
+    bits = lax.bitcast_convert_type(shifted, jnp.int64)
+    n = bits.astype(jnp.int32).astype(float)
+    r = x - n * _LOG2_HIGH - n * _LOG2_LOW
+    series: Array = 1 / math.factorial(12)
+    for power in reversed(range(12)):
+        series = series * r + 1 / math.factorial(power)
+    scale = lax.bitcast_convert_type((bits + 1023) << 52, jnp.float64)
+    return jnp.where(jnp.abs(x) < 708.0, series * scale, np.nan)
+
+
+exp.defjvp(lambda x, dx: (exp(x[0]), dx[0] * exp(x[0])))
 
 
 @jax.custom_jvp

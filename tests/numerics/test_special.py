@@ -11,6 +11,7 @@ WIDE = np.concatenate([10.0 ** np.linspace(-300, 300, 41), np.linspace(0.01, 3, 
 SIGNED = np.concatenate([np.linspace(-700, 700, 41), np.linspace(-45, 45, 60)])
 CASES = [
     (special.log, mp.log, WIDE),
+    (special.exp, mp.exp, SIGNED),
     (special.log1p, mp.log1p, np.concatenate([WIDE, -WIDE[WIDE < 1]])),
     (special.softplus, lambda z: mp.log1p(mp.exp(z)), SIGNED),
     (special.log_softplus, lambda z: mp.log(mp.log1p(mp.exp(z))), SIGNED),
