@@ -71,7 +71,7 @@ class Reliability(Functional):
         return dist.sf(self.t)
 
     def _log_time(self) -> Array:
-        return jnp.log(jnp.where(self.t == 0, 1.0, self.t))
+        return jnp.log(jnp.where(self.t == 0, 1e-300, self.t))
 
     def _log_size(self, dist: Family) -> Array:
         return dist._log_sf(self._log_time()) * jnp.sign(self.t)

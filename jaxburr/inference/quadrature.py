@@ -86,7 +86,7 @@ class Quadrature(Method):
         dim = len(model.free)
         hoisted = hoist((0.0,), model) if dim == 1 else model
         fixed = lax.stop_gradient(hoisted)
-        mode = find_mode(log_density, fixed, level if level != FINE else STANDARD, hint, 1e-3)
+        mode = find_mode(log_density, fixed, level if level != FINE else STANDARD, hint, 1e-2)
         if level == FAST and dim == 2:
             grid = Grid(hermite_pair(log_density, mode, model, _HERMITE_ORDERS), (), mode.x)
         else:

@@ -24,6 +24,9 @@ class Estimate(Record):
     def __float__(self) -> float:
         return float(self.value)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.value, dtype=dtype, copy=copy)
+
 
 class Interval(Record):
     """Two limits; one that does not exist is NaN, and `status` says why."""

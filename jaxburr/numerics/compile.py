@@ -44,7 +44,8 @@ def strong(leaf: Any) -> Any:
         return np.asarray(leaf)
     if isinstance(leaf, int):
         return np.asarray(leaf, dtype=bool if isinstance(leaf, bool) else np.int32)
-    if leaf.dtype == np.float32 or (getattr(leaf, "weak_type", False) and leaf.dtype.kind == "f"):
+    kind = getattr(leaf, "aval", leaf)
+    if kind.dtype.kind == "f" and (kind.dtype.itemsize < 8 or getattr(kind, "weak_type", False)):
         return jnp.asarray(leaf, dtype=np.float64)
     return leaf
 

@@ -18,8 +18,8 @@ class Rule(NamedTuple):
     """Nodes and normalised weights.
 
     The nodes come in bundles of lines: the other coordinates of each line, and a row of values
-    of the last. Each row of `checks` is the difference from a coarser rule on the same nodes, and `edges` is
-    the weight that bounds what lies outside. `noise` is the relative rounding error of a weight.
+    of the last. Each of `checks` is the difference from a coarser rule on the same nodes, and
+    `edges` is the weight that bounds what lies outside. `noise` is a weight's relative rounding.
     """
 
     lines: tuple[tuple[Vector, Array], ...]
@@ -37,10 +37,11 @@ class Rule(NamedTuple):
 
     def mean(self, values: Array) -> tuple[Array, Array]:
         """The weighted mean of values at the nodes, and a bound on its error."""
+        if self.edges is None:
+            mean, difference = jnp.stack([self.weights, *self.checks]) @ values
+            return mean, jnp.abs(difference)
         mean = total(values, self.weights)
         values, centre, rule = lax.stop_gradient((values, mean, self))
-        if rule.edges is None:
-            return mean, jnp.abs(total(values, rule.checks[0]))
         deviation = values - centre
         error = sum(jnp.abs(total(deviation, check)) for check in rule.checks)
         return mean, error + total(jnp.abs(deviation), rule.edges + rule.noise * rule.weights)

@@ -33,7 +33,10 @@ _TINY = float(np.finfo(float).tiny)
 
 def _log1p_reduced(x: Array) -> Array:
     """ln(1 + x) for -1/2 <= x <= 1."""
-    s = x / (2.0 + x)
+    return _twice_atanh(x / (2.0 + x))
+
+
+def _twice_atanh(s: Array) -> Array:
     w = s * s
     series: Array = _ATANH[0]
     for coefficient in _ATANH[1:]:
@@ -85,11 +88,17 @@ def exp(x: Array) -> Array:
 exp.defjvp(lambda x, dx: (exp(x[0]), dx[0] * exp(x[0])))
 
 
+def _decay(z: Array) -> tuple[Array, Array]:
+    """e = exp(-|z|), and one reciprocal that gives both 1 / (1 + e) and 1 / (2 + e)."""
+    e = jnp.exp(-jnp.abs(z))
+    return e, 1.0 / ((1.0 + e) * (2.0 + e))
+
+
 @jax.custom_jvp
 @jax.jit
 def _sigmoids(z: Array) -> tuple[Array, Array]:
-    e = jnp.exp(-jnp.abs(z))
-    large = 1.0 / (1.0 + e)
+    e, reciprocal = _decay(z)
+    large = (2.0 + e) * reciprocal
     small = e * large
     return jnp.where(z > 0, large, small), jnp.where(z > 0, small, large)
 
@@ -104,7 +113,8 @@ def _sigmoids_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
 @jax.jit
 def softplus_pair(z: Array) -> tuple[Array, Array]:
     """ln(1 + e^z) and ln(1 + e^-z), for the price of one."""
-    shared = _log1p_reduced(jnp.exp(-jnp.abs(z)))
+    e, reciprocal = _decay(z)
+    shared = _twice_atanh(e * (1.0 + e) * reciprocal)
     return jnp.where(z > 0, z, 0.0) + shared, shared - jnp.where(z > 0, 0.0, z)
 
 

@@ -128,7 +128,7 @@ class _Likelihood:
     def __init__(self, group: Group, data: Data, effort: Effort, truth: Family) -> None:
         self.model = Model(data._terms, group.fixed, group.family)
         needs_curvature = any(member.interval is not None for member in group.members)
-        tolerance = 1e-10 if needs_curvature else 1e-6
+        tolerance = 1e-10 if needs_curvature else 1e-5
         found = maximise_likelihood(self.model, effort.level, _hint(group, truth), tolerance)
         self.optimum = found.optimum._replace(status=found.status)
         free = self.model.parameters(found.optimum.x)

@@ -32,7 +32,7 @@ def test_linex_and_entropy_exist_up_to_their_bounds(method):
     assert post.estimate("k", losses.Entropy(5.0)).status is Status.DIVERGENT
 
 
-@pytest.mark.parametrize("phi", [jb.MeanLife(), jb.Quantile(0.1), lambda d: d.ppf(0.5)], ids=str)
+@pytest.mark.parametrize("phi", [jb.MeanLife(), jb.Quantile(0.1), lambda d: d.ppf(0.5)])
 def test_means_of_lives_are_infinite_though_no_grid_sees_it(phi):
     times = np.random.default_rng(0).weibull(4, 60)
     with pytest.raises(jb.EstimationError, match="median") as raised:
