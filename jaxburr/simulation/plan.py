@@ -216,7 +216,7 @@ def _member(name: str, estimator: MLE | Bayes, scheme: Scheme, example: Data) ->
 
 def _check_event(scheme: Any, example: Data, steps: int, new_units: int | None) -> None:
     """Refuse a prediction that no sample of the scheme allows."""
-    running = np.inf
+    running = MAX_STEPS
     if hasattr(scheme, "unobserved"):
         running = scheme.removed[-1]
     elif example.scheme in ("complete", "type2"):
