@@ -1,0 +1,49 @@
+"""The public names. `lazy_loader` reads this file at import, and so do editors."""
+
+from . import data as data
+from . import losses as losses
+from . import plots as plots
+from . import priors as priors
+from . import schemes as schemes
+from .families import Burr12 as Burr12
+from .families import Burr12Scaled as Burr12Scaled
+from .families import Exponential as Exponential
+from .families import Family as Family
+from .families import GenExp as GenExp
+from .families import GenExpScaled as GenExpScaled
+from .families import LogLogistic as LogLogistic
+from .families import Lognormal as Lognormal
+from .families import Lomax as Lomax
+from .families import Weibull as Weibull
+from .functionals import Hazard as Hazard
+from .functionals import MeanLife as MeanLife
+from .functionals import Quantile as Quantile
+from .functionals import Reliability as Reliability
+from .inference.bounds import mle_bounds as mle_bounds
+from .inference.conformance import check_conformance as check_conformance
+from .inference.empirical import empirical_bayes as empirical_bayes
+from .inference.family_comparison import compare_families as compare_families
+from .inference.goodness import ks_test as ks_test
+from .inference.method_comparison import compare_methods as compare_methods
+from .inference.mle import mle as mle
+from .inference.posterior import posterior as posterior
+from .inference.sensitivity import sensitivity as sensitivity
+from .inference.sweep import estimate_range as estimate_range
+from .inference.sweep import sweep as sweep
+from .io.read import read_data as read_data
+from .io.results import load_study as load_study
+from .numerics.constraints import bounded as bounded
+from .numerics.constraints import positive as positive
+from .numerics.constraints import real as real
+from .numerics.status import DataError as DataError
+from .numerics.status import EstimationError as EstimationError
+from .numerics.status import EstimationWarning as EstimationWarning
+from .numerics.status import Status as Status
+from .priors import Prior as Prior
+from .simulation.estimators import MLE as MLE
+from .simulation.estimators import Bayes as Bayes
+from .simulation.estimators import EmpiricalBayes as EmpiricalBayes
+from .simulation.estimators import FromPrior as FromPrior
+from .simulation.study import Study as Study
+
+__version__: str
