@@ -1,6 +1,7 @@
 """Read lifetime data from CSV, TSV, plain lists and .xlsx workbooks."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +19,6 @@ from jaxburr.io.layout import collect_columns, collect_list, find_layout
 from jaxburr.io.options import Options, option
 from jaxburr.io.workbook import is_workbook, read_workbook
 from jaxburr.numerics.status import DataError
-
-__all__ = ["read_data", "read_with_notes"]
 
 Floats = NDArray[np.float64]
 States = NDArray[np.int8]
@@ -46,11 +45,12 @@ def read_data(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    explain: Callable[[str], Any] | None = None,
 ) -> Data:
     """Read lifetime data from a CSV or TSV file, a plain list or an .xlsx workbook.
 
     Columns are found by their usual names. A column option takes a name, a 1-based number, or
-    ``"none"`` to say that no column has that role. `read_with_notes` also says what was decided.
+    ``"none"`` to say that no column has that role.
 
     Args:
         source: A path, ``"-"`` for standard input, or a file open for reading.
@@ -70,6 +70,8 @@ def read_data(
         encoding: The encoding of a text file.
         delimiter: One character, ``"tab"``, ``"space"``, or ``"none"`` for one value a line.
         decimal: The decimal mark, ``"."`` or ``","``.
+        explain: A function, such as `print`, that gets a sentence for each column used or
+            ignored and each line skipped.
 
     Raises:
         DataError: If the file cannot be read, has an invalid value or can be read in several
@@ -81,7 +83,7 @@ def read_data(
         >>> sample.n_failures, sample.n_right
         (1, 1)
     """
-    return read_with_notes(
+    sample, notes = read_with_notes(
         source,
         n=n,
         unobserved=unobserved,
@@ -99,7 +101,11 @@ def read_data(
         encoding=encoding,
         delimiter=delimiter,
         decimal=decimal,
-    )[0]
+    )
+    if explain is not None:
+        for note in notes:
+            explain(note)
+    return sample
 
 
 def read_with_notes(source: Source, **options: Any) -> tuple[Data, list[str]]:

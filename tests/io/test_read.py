@@ -284,7 +284,7 @@ def test_limits(monkeypatch):
 
 def test_both_entry_points_take_the_same_options():
     names = list(inspect.signature(read_data).parameters)[1:]
-    assert names == [field.name for field in fields(Options)]
+    assert names == [*(field.name for field in fields(Options)), "explain"]
 
 
 def test_plain_text_needs_no_optional_library():
@@ -337,3 +337,11 @@ def test_any_text_is_read_or_refused(pieces):
     except DataError:
         return
     assert sample.n_units > 0
+
+
+def test_explain_gets_the_notes():
+    notes = []
+    text = "Pump;Hours;Status\nA;812,5;failed\nB;1500;suspended\n"
+    sample = read_data(io.StringIO(text), explain=notes.append)
+    assert (sample.n_failures, sample.n_right) == (1, 1)
+    assert all(any(f"'{name}'" in note for note in notes) for name in ("Pump", "Hours", "Status"))
