@@ -18,7 +18,7 @@ FITS = {"`jaxburr fit`, NumPyro's model": LIKE, "`jaxburr fit`, default model": 
 
 def python(*arguments, cache=None):
     """Run Python, with no compilation cache but jaxburr's own in the folder `cache`."""
-    unwanted = ("JAX_COMPILATION_CACHE", "JAX_PERSISTENT_CACHE", "JAXBURR_")
+    unwanted = ("JAX_COMPILATION_CACHE", "JAX_PERSISTENT_CACHE", "JAXBURR_", "PYTHONDONTWRITE")
     env = {name: x for name, x in os.environ.items() if not name.startswith(unwanted)}
     env |= {"JAXBURR_CACHE_DIR": cache} if cache else {"JAXBURR_NO_CACHE": "1"}
     command = [sys.executable, *arguments]

@@ -1,5 +1,6 @@
 """`jaxburr fit`."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from jaxburr.cli.inputs import Inputs
     from jaxburr.inference.posterior import Posterior
     from jaxburr.reporting.findings import Questions
+
+# Up to here a fit runs for far less time than the optimiser would take over its code.
+_FEW_ROWS = 128
 
 
 @click.command(cls=options.Command, short_help="Fit lifetimes by likelihood and by Bayes.")
@@ -80,13 +84,16 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
     if given["empirical_bayes"] and not given["prior"]:
         raise click.UsageError("--empirical-bayes needs a --prior, such as 'k=exponential(1)'.")
 
-    with session(no_cache) as take_notes:
+    with session(no_cache) as take_notes, contextlib.ExitStack() as stack:
         from jaxburr.cli import inputs
+        from jaxburr.numerics.compile import haste
         from jaxburr.reporting.sections import fit_sections
 
         reading = {name: given[name] for name in options.READING}
         model = inputs.gather(file, reading, given["family"], given["fix"], given["prior"])
         asked = _questions(model, given)
+        if model.data.rows()[0].size <= _FEW_ROWS and not given["empirical_bayes"]:
+            stack.enter_context(haste())
         with output.working("Fitting; a first run also compiles"):
             best, post, found = _analyse(model, asked, given)
         found["notes"] = take_notes()

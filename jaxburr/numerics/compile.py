@@ -1,7 +1,9 @@
 """The one way in which jaxburr compiles a function."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import jax
@@ -11,9 +13,17 @@ from jax.extend.core import get_opaque_trace_state
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+Tuning = tuple[tuple[str, Any], ...]
+
+# Each part of a split module costs a pipeline of its own, so parts beyond the cores only lose.
+_SPLIT = ("xla_cpu_parallel_codegen_split_count", min(os.cpu_count() or 1, 32))
 # XLA's older CPU code generator compiles these many small loops in half the time.
-QUICK_TO_COMPILE = (("xla_cpu_use_fusion_emitters", False),)
-QUICK_TO_RUN = (("xla_cpu_prefer_vector_width", 512),)
+QUICK_TO_COMPILE = (_SPLIT, ("xla_cpu_use_fusion_emitters", False))
+QUICK_TO_RUN = (_SPLIT, ("xla_cpu_prefer_vector_width", 512))
+# Without LLVM's optimiser, compiling takes less than half as long and running up to five times.
+_UNOPTIMISED = ("xla_backend_optimization_level", 0)
+_SMALL_ARRAY = 2**14
+_in_haste = False
 
 # Set by the command line to a function (jitted, name, args) -> result that keeps executables.
 executable_store: Callable[[Any, str, tuple[Any, ...]], Any] | None = None
@@ -50,17 +60,33 @@ def strong(leaf: Any) -> Any:
     return leaf
 
 
+@contextlib.contextmanager
+def haste() -> Iterator[None]:
+    """For work that runs only a few times: kernels of small arrays are not optimised.
+
+    It holds in every thread.
+    """
+    global _in_haste
+    previous, _in_haste = _in_haste, jax.default_backend() == "cpu"
+    try:
+        yield
+    finally:
+        _in_haste = previous
+
+
 @functools.cache
-def _supported(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
-    """`options`, unless this version of XLA does not know them."""
+def _supported(options: Tuning) -> dict[str, Any]:
+    """Those of `options` that this version of XLA knows."""
     try:
         jax.jit(lambda x: x).lower(np.zeros(())).compile(dict(options))
     except jax.errors.JaxRuntimeError:
-        return {}
+        if len(options) == 1:
+            return {}
+        return {name: value for name, value in options if _supported(((name, value),))}
     return dict(options)
 
 
-def kernel(f: F, tuning: tuple[tuple[str, Any], ...] = QUICK_TO_COMPILE) -> F:
+def kernel(f: F, tuning: Tuning = QUICK_TO_COMPILE) -> F:
     """`jax.jit` for a function of positional pytrees and static keywords."""
 
     def flat(structure: Any, options: Any, *leaves: Any) -> Any:
@@ -70,8 +96,9 @@ def kernel(f: F, tuning: tuple[tuple[str, Any], ...] = QUICK_TO_COMPILE) -> F:
     nested = jax.jit(flat, static_argnums=(0, 1))
 
     @functools.cache
-    def outermost() -> Any:
-        return jax.jit(flat, static_argnums=(0, 1), compiler_options=_supported(tuning))
+    def outermost(hasty: bool) -> Any:
+        options = _supported(tuning) | dict([_UNOPTIMISED] * hasty)
+        return jax.jit(flat, static_argnums=(0, 1), compiler_options=options)
 
     @functools.wraps(f)
     def call(*args: Any, **options: Any) -> Any:
@@ -80,8 +107,10 @@ def kernel(f: F, tuning: tuple[tuple[str, Any], ...] = QUICK_TO_COMPILE) -> F:
         flat_args = (structure, tuple(options.items()), *map(strong, leaves))
         if not is_eager():
             return nested(*flat_args)
+        hasty = _in_haste and all(x.size <= _SMALL_ARRAY for x in flat_args[2:])
         if executable_store is None:
-            return outermost()(*flat_args)
-        return executable_store(outermost(), f"{f.__module__}.{f.__name__}", flat_args)
+            return outermost(hasty)(*flat_args)
+        name = f"{f.__module__}.{f.__name__}{' in haste' * hasty}"
+        return executable_store(outermost(hasty), name, flat_args)
 
     return cast(F, call)
