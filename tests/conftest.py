@@ -38,6 +38,17 @@ def wingo():
     return jb.data.type2(WINGO, n=30)
 
 
+@pytest.fixture(scope="module")
+def unoptimised():
+    """Compile in half the time, for modules that run much code once each.
+
+    Reference values, quadrature, special functions and studies are tested as users compile them.
+    """
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 _compiled = []
 
 

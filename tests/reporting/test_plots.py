@@ -8,6 +8,8 @@ from scipy import stats
 import jaxburr as jb
 from jaxburr.simulation.summary import Summary
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 @pytest.fixture
 def ax():
