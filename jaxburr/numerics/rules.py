@@ -38,8 +38,10 @@ class Rule(NamedTuple):
     def mean(self, values: Array) -> tuple[Array, Array]:
         """The weighted mean of values at the nodes, and a bound on its error."""
         if self.edges is None:
-            mean, difference = jnp.stack([self.weights, *self.checks]) @ values
-            return mean, jnp.abs(difference)
+            # Under vmap, a product with weights that vary by lane is slow as a dot product.
+            terms = jnp.split(values * self.checks[0], [self.lines[0][1].size])
+            fine, minus_coarse = map(total, terms)
+            return fine, jnp.abs(fine + minus_coarse)
         mean = total(values, self.weights)
         values, centre, rule = lax.stop_gradient((values, mean, self))
         deviation = values - centre

@@ -90,7 +90,7 @@ def run_blocks(plan: Plan, seed: Array, indices: Array, blocks: Array, *, effort
     """The first `blocks` rows of `indices`, each as one vmap. This is the compiled study."""
     names: list[tuple[Unit, str]] = []
 
-    def one(index: Array) -> list[Array]:
+    def one(plan: Plan, index: Array) -> list[Array]:
         flat = {
             (unit, field): jnp.asarray(value, float)
             for unit, outcome in replicate(plan, seed, index, effort).items()
@@ -103,7 +103,13 @@ def run_blocks(plan: Plan, seed: Array, indices: Array, blocks: Array, *, effort
         names[:] = flat
         return list(flat.values())
 
-    block = jax.jit(lambda row: jnp.stack(jax.vmap(one)(row)))
+    @jax.jit
+    def block(row: Array) -> Array:
+        # Else XLA lifts each use of the plan out of the loop apart, and no longer sees that two
+        # estimators compute the same thing from it.
+        held, row = lax.optimization_barrier((plan, row))
+        return jnp.stack(jax.vmap(functools.partial(one, held))(row))
+
     empty = jnp.zeros((indices.shape[0], *block.eval_shape(indices[0]).shape))
     values = lax.fori_loop(0, blocks, lambda i, out: out.at[i].set(block(indices[i])), empty)
     return Table(values, tuple(names))
