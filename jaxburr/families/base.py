@@ -237,7 +237,8 @@ def _invert(dist: Family, cum_hazard: Array) -> Array:
         y, value, count = newton(carry)
         return *select(jnp.abs(carry[1]) > 1e-8, (y, value), carry[:2]), count
 
-    y, residual, _ = jax.lax.while_loop(unsettled, held, (jnp.zeros(()), jnp.array(np.inf), 0))
+    # The first step is apart, as it evaluates the family at one point for all levels.
+    y, residual, _ = jax.lax.while_loop(unsettled, held, newton((jnp.zeros(()), None, 0)))
     settled = (jnp.abs(residual) <= 1e-8) & jnp.isfinite(y)
 
     def bracketed() -> Array:

@@ -46,7 +46,7 @@ def follow(eqn: Any, inputs: list[Any], output: Any) -> Any:
     if name == "log":
         return x.slope - output.value if x.log is None else x.slope
     if name == "log1p":
-        return x.slope - (output.value if x.log is None else special.softplus_pair(x.log)[1])
+        return x.slope - (output.value if x.log is None else _softminus(x.log))
     return UNKNOWN
 
 
@@ -56,11 +56,16 @@ def _of_logarithm(name: str, params: Any, x: Any, other: Any, is_first: bool) ->
     if name in ("mul", "div", "convert_element_type"):
         return x.slope
     if name == "add":
-        return x.slope - special.softplus_pair(x.log - other.log)[1]
+        return x.slope - _softminus(x.log - other.log)
     if name == "pow" and is_first:
         return x.slope + _log_size(other)
     power = {"integer_pow": params.get("y"), "square": 2, "sqrt": 0.5}.get(name)
     return x.slope + np.log(abs(power)) if power else UNKNOWN
+
+
+def _softminus(z: Array) -> Array:
+    """ln(1 + e^-z), in the form that shares its work with the traced value."""
+    return special.softplus_pair(z, stored=True)[1]
 
 
 def _log_size(x: Any) -> Array:

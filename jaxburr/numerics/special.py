@@ -4,6 +4,7 @@ XLA calls libm one element at a time for float64 `log` and `log1p`. The polynomi
 vectorise, and are several times faster at the same accuracy.
 """
 
+import functools
 import math
 
 import jax
@@ -33,15 +34,17 @@ _TINY = float(np.finfo(float).tiny)
 
 def _log1p_reduced(x: Array) -> Array:
     """ln(1 + x) for -1/2 <= x <= 1."""
-    return _twice_atanh(x / (2.0 + x))
+    s = x / (2.0 + x)
+    return s * _atanh_ratio(s)
 
 
-def _twice_atanh(s: Array) -> Array:
+def _atanh_ratio(s: Array) -> Array:
+    """2 atanh(s) / s."""
     w = s * s
     series: Array = _ATANH[0]
     for coefficient in _ATANH[1:]:
         series = series * w + coefficient
-    return s * (2.0 + w * series)
+    return 2.0 + w * series
 
 
 @jax.custom_jvp
@@ -109,24 +112,29 @@ def _sigmoids_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
     return (p, q), (p * q * dz[0], -(p * q * dz[0]))
 
 
-@jax.custom_jvp
-@jax.jit
-def softplus_pair(z: Array) -> tuple[Array, Array]:
-    """ln(1 + e^z) and ln(1 + e^-z), for the price of one."""
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+@functools.partial(jax.jit, static_argnums=1)
+def softplus_pair(z: Array, stored: bool = False) -> tuple[Array, Array]:
+    """ln(1 + e^z) and ln(1 + e^-z), for the price of one.
+
+    XLA repeats a polynomial in every sum that uses it, but stores a quotient. `stored` ends on
+    one, which pays from three sums on, as in the Hessian of a user's family.
+    """
     e, reciprocal = _decay(z)
-    shared = _twice_atanh(e * (1.0 + e) * reciprocal)
+    s = e * (1.0 + e) * reciprocal
+    shared = e * _atanh_ratio(s) / (2.0 + e) if stored else s * _atanh_ratio(s)
     return jnp.where(z > 0, z, 0.0) + shared, shared - jnp.where(z > 0, 0.0, z)
 
 
 @softplus_pair.defjvp
-def _softplus_pair_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
+def _softplus_pair_jvp(stored: bool, z: Array, dz: Array) -> tuple[Array, Array]:
     p, q = _sigmoids(z[0])
-    return softplus_pair(z[0]), (p * dz[0], -(q * dz[0]))
+    return softplus_pair(z[0], stored), (p * dz[0], -(q * dz[0]))
 
 
-def softplus(z: Array) -> Array:
+def softplus(z: Array, stored: bool = False) -> Array:
     """ln(1 + e^z)."""
-    return softplus_pair(z)[0]
+    return softplus_pair(z, stored)[0]
 
 
 def sigmoid(z: Array) -> Array:

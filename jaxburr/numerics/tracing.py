@@ -93,8 +93,10 @@ def _apply(eqn: Any, inputs: list[Tracked]) -> list[Tracked]:
     logs = [x.log for x in inputs]
     if name == "log":
         return [Tracked(special.log(values[0]) if logs[0] is None else logs[0])]
+    if name == "log1p" and logs[0] is None:
+        return [Tracked(special.log1p(values[0]))]
     if name == "log1p":
-        return [Tracked(special.log1p(values[0]) if logs[0] is None else special.softplus(logs[0]))]
+        return [Tracked(special.softplus(logs[0], stored=True))]
     if name == "exp":
         return [Tracked(bind(*values), values[0])]
     if name == "pow" and logs[0] is not None:
@@ -111,7 +113,8 @@ def _apply(eqn: Any, inputs: list[Tracked]) -> list[Tracked]:
 def _log_sum(a: Array, b: Array, **_: Any) -> Array:
     if isinstance(b, float):
         a, b = b, a
-    return a + special.softplus(b - a) if isinstance(a, float) else jnp.logaddexp(a, b)
+    is_constant = isinstance(a, float)
+    return a + special.softplus(b - a, stored=True) if is_constant else jnp.logaddexp(a, b)
 
 
 _LOG_RULES: dict[str, Callable[..., Array]] = {
