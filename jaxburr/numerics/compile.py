@@ -21,7 +21,10 @@ _SPLIT = ("xla_cpu_parallel_codegen_split_count", min(os.cpu_count() or 1, 32))
 QUICK_TO_COMPILE = (_SPLIT, ("xla_cpu_use_fusion_emitters", False))
 QUICK_TO_RUN = (_SPLIT, ("xla_cpu_prefer_vector_width", 512))
 # Without LLVM's optimiser, compiling takes less than half as long and running up to five times.
-_UNOPTIMISED = ("xla_backend_optimization_level", 0)
+_UNOPTIMISED = (
+    ("xla_backend_optimization_level", 0),
+    ("xla_cpu_opt_preset", "CPU_OPT_PRESET_FAST_COMPILE"),
+)
 _SMALL_ARRAY = 2**14
 _in_haste = False
 
@@ -97,7 +100,7 @@ def kernel(f: F, tuning: Tuning = QUICK_TO_COMPILE) -> F:
 
     @functools.cache
     def outermost(hasty: bool) -> Any:
-        options = _supported(tuning) | dict([_UNOPTIMISED] * hasty)
+        options = _supported(tuning + _UNOPTIMISED * hasty)
         return jax.jit(flat, static_argnums=(0, 1), compiler_options=options)
 
     @functools.wraps(f)

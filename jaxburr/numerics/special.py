@@ -118,7 +118,7 @@ def softplus_pair(z: Array, stored: bool = False) -> tuple[Array, Array]:
     """ln(1 + e^z) and ln(1 + e^-z), for the price of one.
 
     XLA repeats a polynomial in every sum that uses it, but stores a quotient. `stored` ends on
-    one, which pays from three sums on, as in the Hessian of a user's family.
+    one, which pays in the Hessian of a user's family, and costs on a quadrature grid.
     """
     e, reciprocal = _decay(z)
     s = e * (1.0 + e) * reciprocal
