@@ -1,5 +1,6 @@
 """Settings for every test: strict broadcasting, and compilation shared between workers."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from hypothesis import HealthCheck, settings
 
 import jaxburr as jb
 
+# Tracing makes millions of objects that last, and each full collection visits them all.
+gc.set_threshold(200_000, 10, 10)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update(
     "jax_compilation_cache_dir",

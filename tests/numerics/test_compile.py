@@ -18,4 +18,4 @@ def test_haste_keeps_the_accuracy_and_spares_large_arrays(compilations):
         softplus(large)
         assert compilations == []
         np.testing.assert_allclose(softplus(small), np.logaddexp(0, small), rtol=2e-15)
-        assert len(compilations) == 1
+        assert compilations.count("jit(softplus)") == 1

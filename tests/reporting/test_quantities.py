@@ -8,6 +8,8 @@ import jaxburr as jb
 from jaxburr.reporting import quantities, sections
 from jaxburr.reporting.document import Section, Table, terminal_lines
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def test_all_quantities_share_one_kernel(wingo, compilations):
     prior = {"k": jb.priors.Gamma(9, 3)}

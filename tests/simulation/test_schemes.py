@@ -7,6 +7,8 @@ from scipy import stats
 
 import jaxburr as jb
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 SAMPLES = 10_000
 LAW = stats.burr12(2.0, 1.5)
 # Of about a hundred tests, none should come this low by chance.
