@@ -87,16 +87,18 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
     with session(no_cache) as take_notes, contextlib.ExitStack() as stack:
         from jaxburr.cli import inputs
         from jaxburr.numerics.compile import haste
+        from jaxburr.reporting.findings import extrapolations
         from jaxburr.reporting.sections import fit_sections
 
         reading = {name: given[name] for name in options.READING}
         model = inputs.gather(file, reading, given["family"], given["fix"], given["prior"])
         asked = _questions(model, given)
-        if model.data.rows()[0].size <= _FEW_ROWS and not given["empirical_bayes"]:
+        if _is_brief(model) and not given["empirical_bayes"]:
             stack.enter_context(haste())
         with output.working("Fitting; a first run also compiles"):
             best, post, found = _analyse(model, asked, given)
-        found["notes"] = take_notes()
+        far = [] if post is None else extrapolations(found["posterior"], asked, model.data)
+        found["notes"] = far + take_notes()
         sections = fit_sections(found)
         try:
             if given["as_json"]:
@@ -111,6 +113,15 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
                     drawn = [] if post is None else pictures.of_fit(post, best, asked)
                 title = f"{found['family']} fit to {Path(found['data']['source']).name}"
                 output.write_file(report, html.page(title, sections, drawn, take_notes()).encode())
+
+
+def _is_brief(model: "Inputs") -> bool:
+    """Few rows, and a grid that passes over them for no more than two of its axes."""
+    family, terms = model.family, model.data._terms
+    axes = set(family._constraints) - set(model.fixed)
+    if family.power_of == "sf" and terms.is_gamma_kernel(family):
+        axes.discard(str(family.power_parameter))
+    return len(axes) <= 2 and model.data.rows()[0].size <= _FEW_ROWS
 
 
 def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":

@@ -281,7 +281,8 @@ class Posterior(Record):
     def _interval(self, lower: Answer, upper: Answer, throw: bool | None, what: Any) -> Interval:
         first, second = (self._settled(end, throw, what) for end in (lower, upper))
         status = (first or second) if isinstance(first, Status) else first_failure(first, second)
-        return Interval(masked(lower.value, first), masked(upper.value, second), status)
+        ends = masked(lower.value, first), masked(upper.value, second)
+        return Interval(*ends, status, (first, second))
 
 
 @kernel

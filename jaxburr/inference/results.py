@@ -34,6 +34,8 @@ class Interval(Record):
     lower: Array
     upper: Array
     status: Array
+    # The status of each limit, where they can differ.
+    _statuses: tuple[Array, Array] | None = None
 
 
 def settle(status: Array, throw: bool, what: Any) -> Array:

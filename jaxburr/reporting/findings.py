@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxburr.data import Data
 from jaxburr.families.base import Family
+from jaxburr.functionals import Quantile
 from jaxburr.inference.mle import Fit, mle, plug_in
 from jaxburr.inference.posterior import Posterior
 from jaxburr.inference.prediction import Prediction
@@ -16,9 +17,12 @@ from jaxburr.inference.results import Estimate, Interval
 from jaxburr.io.spec_terms import spelling
 from jaxburr.losses import Loss, SquaredError
 from jaxburr.numerics.status import Status
-from jaxburr.reporting.quantities import for_posterior, in_threads, label, pooled
+from jaxburr.reporting.quantities import for_posterior, in_threads, label, observed_span, pooled
 
 Found = dict[str, Any]
+
+# A life this many times the last observed time is pointed out as an extrapolation.
+_FAR = 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,6 +132,24 @@ def by_posterior(post: Posterior, asked: Questions, predictions: Sequence[Predic
     }
 
 
+def extrapolations(bayes: Found, asked: Questions, data: Data) -> list[str]:
+    """A note on lives whose posterior median is far beyond anything that was seen."""
+    last = observed_span(data)[1]
+    far = [
+        row["quantity"]
+        for phi, row in zip(asked.quantities, bayes["estimates"], strict=False)
+        if isinstance(phi, Quantile)
+        and (row["median"]["value"] > _FAR * last or row["median"]["status"] == "DIVERGENT")
+    ]
+    if not far:
+        return []
+    return [
+        f"Far beyond the last time seen ({last:.6g}): {', '.join(far)}. Such a figure rests on the "
+        "family's tail and the prior, not on the data; its limits can span so many orders of "
+        "magnitude that quadrature loses digits."
+    ]
+
+
 def by_every_method(post: Posterior, asked: Questions) -> list[Found]:
     """Each quantity under each loss; with no loss, its posterior mean."""
     from jaxburr.inference.method_comparison import compare_methods
@@ -154,4 +176,6 @@ def _estimate(found: Estimate) -> Found:
 
 
 def _ends(found: Interval) -> Found:
-    return {"lower": float(found.lower), "upper": float(found.upper), "status": _name(found.status)}
+    lower, upper = map(_name, found._statuses or (found.status, found.status))
+    values = {"lower": float(found.lower), "upper": float(found.upper)}
+    return values | {"status": _name(found.status), "lower_status": lower, "upper_status": upper}

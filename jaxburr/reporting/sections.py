@@ -106,7 +106,7 @@ class _Cells:
         return self.number(value, found["status"], digits)
 
     def ends(self, found: Found) -> list[Figure]:
-        return [self.number(found[end], found["status"], 5) for end in ("lower", "upper")]
+        return [self.number(found[end], found[f"{end}_status"], 5) for end in ("lower", "upper")]
 
     def explanations(self) -> list[str]:
         return [f"{word}: {reason}" for word, reason in self._gaps.items()]

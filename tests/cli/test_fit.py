@@ -6,6 +6,7 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ from scipy import stats
 
 import jaxburr as jb
 from jaxburr.cli import fit, options
+from jaxburr.inference.results import Interval
 from jaxburr.io.options import Options
-from jaxburr.reporting import findings
+from jaxburr.reporting import findings, sections
 
 CONJUGATE = "fit wingo.csv --n 30 --family burr12 --fix c=2"
 GAMMA = f"{CONJUGATE} --prior k=gamma(9,3)"
@@ -242,3 +244,28 @@ def test_parameters_left_out_get_the_default_prior():
         "c,k": jb.priors.AlHussainiJaheen(1, 2, 3, 4),
         "scale": jb.priors.default(jb.Burr12Scaled, model.data)["scale"],
     }
+
+
+def test_a_life_far_beyond_the_data_is_pointed_out(command):
+    Path("few.csv").write_text("time,status,count\n1,1,2\n3,0,5000\n")
+    [note] = command("fit few.csv --family burr12 --fix c=2 --prior k=gamma(3,1) --json").json()[
+        "notes"
+    ]
+    assert "last time seen (3): B10 life, median life." in note
+    assert command(f"{GAMMA} --json").json()["notes"] == []
+
+
+def test_each_limit_is_explained_by_its_own_status():
+    statuses = (jb.Status.INACCURATE, jb.Status.DIVERGENT)
+    found = findings._ends(Interval(np.nan, np.nan, statuses[0], statuses))
+    assert list(map(str, sections._Cells().ends(found))) == ["inaccurate", "divergent"]
+
+
+def test_only_quick_fits_are_compiled_in_haste():
+    def is_brief(family, data):
+        return fit._is_brief(SimpleNamespace(family=family, data=data, fixed={}))
+
+    short, lower = jb.data.complete([1, 2, 3]), jb.data.records([3, 2, 1], lower=True)
+    assert is_brief(jb.Burr12Scaled, short) and is_brief(jb.Weibull, lower)
+    assert not is_brief(jb.Burr12Scaled, lower)
+    assert not is_brief(jb.Weibull, jb.data.complete(np.arange(1, 500)))
