@@ -98,8 +98,12 @@ def _fit_pareto(model: Model, threshold: Array) -> tuple[Family, Array]:
         return simpler.dist(optimum.x), optimum.value
 
     top = terms.first_failed()
-    if threshold is not None or is_plain:
-        return profile(jnp.exp(top) if threshold is None else jnp.asarray(threshold, float))
+    if threshold is not None:
+        return profile(jnp.asarray(threshold, float))
+    if is_plain:
+        dist, height = profile(jnp.exp(top))
+        # With no unit outliving the threshold the exposure is 0, whatever exp and log round to.
+        return dist, jnp.where(terms.last_alive() <= top, np.inf, height)
 
     def zoom(ends: Any, _: None) -> tuple[Any, Any]:
         candidates = jnp.linspace(ends[0], ends[1], 17)

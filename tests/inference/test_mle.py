@@ -87,6 +87,13 @@ def test_a_maximum_that_does_not_exist_is_named(family, data, words):
     assert words in fit.message
 
 
+@pytest.mark.parametrize("family", [jb.Burr12Scaled, jb.Weibull, jb.Lognormal, jb.GenExpScaled])
+def test_ties_are_degenerate_however_their_logarithm_rounds(family):
+    for t in [*np.linspace(0.5, 3, 26), *10 ** np.linspace(-9, 12, 25)]:
+        for data in ([t, t, t], jb.data.censored([t], right=[t / 3, t / 2])):
+            assert "degenerate" in jb.mle(family, data, throw=False).message, (t, data)
+
+
 def test_the_limiting_fits():
     t = np.array([3, 3.3, 3.9, 6, 15, 60])
     fit, index = jb.mle(jb.Burr12Scaled, t, throw=False), 6 / np.log(t / 3).sum()

@@ -50,4 +50,5 @@ def test_a_narrow_terminal_cuts_no_number_and_runs_no_escape():
 def test_digits_follow_the_error_and_never_round_to_certainty():
     cells = sections._Cells()
     assert cells.value({"value": 1.2345678, "error": 5e-4, "status": "OK"}) == "1.235"
-    assert cells.ends({"lower": 0.5, "upper": 1 - 2.5e-8, "status": "OK"}) == ["0.5", "0.999999975"]
+    ends = {"lower": 0.5, "upper": 1 - 2.5e-8, "lower_status": "OK", "upper_status": "OK"}
+    assert cells.ends(ends) == ["0.5", "0.999999975"]
