@@ -15,6 +15,8 @@ from jaxburr.numerics.record import Record
 
 # Longer sums run block by block, so that memory does not grow as rows times quadrature nodes.
 _BLOCK = 256
+# Beyond this, padding to a power of two would waste more time than a new compilation takes.
+_LONG = 2**18
 
 
 class Points(NamedTuple):
@@ -188,7 +190,11 @@ def _sum(f: Callable[[Any], Any], rows: Any) -> Any:
 def _pad(rows: Any, smallest: int) -> Any:
     if rows is None:
         return None
-    return _pad_to(rows, max(smallest, 1 << (rows[0].shape[0] - 1).bit_length()))
+    size = rows[0].shape[0]
+    step = max(smallest, 1 << (size - 1).bit_length())
+    if size > _LONG:
+        step //= 16
+    return _pad_to(rows, -(-size // step) * step)
 
 
 def _pad_to(rows: Any, size: int) -> Any:

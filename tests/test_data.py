@@ -99,3 +99,12 @@ def test_data_do_not_change_with_the_array_they_came_from():
     data = jb.data.progressive(times, removed)
     times[0] = removed[0] = 9
     assert data == jb.data.progressive([1, 2], [0, 1])
+
+
+@pytest.mark.parametrize(("rows", "padded"), [(3, 64), (65, 128), (300_000, 327_680)])
+def test_padding_is_bounded_and_changes_no_likelihood(rows, padded):
+    times = np.linspace(0.5, 3, rows)
+    terms = jb.data.complete(times)._terms.padded()
+    assert terms.points.y.size == padded
+    expected = rows * np.log(2) - 2 * times.sum()
+    assert terms.log_likelihood(jb.Exponential(2.0)) == pytest.approx(expected, rel=1e-12)
