@@ -157,6 +157,10 @@ class Terms(Record):
             jnp.concatenate([jnp.where(p[-1] > 0, p[0], -np.inf) for p in parts if p is not None])
         )
 
+    def is_tied(self) -> Array:
+        """Whether every observation is consistent with all lifetimes being one and the same."""
+        return self.last_alive() <= self.first_failed()
+
 
 def log_between(dist: Family, lower: Array, upper: Array) -> Array:
     """ln P(lower < ln T <= upper), through cumulative hazards so that neither tail is lost."""

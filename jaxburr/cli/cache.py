@@ -207,7 +207,6 @@ def _environment() -> str:
 
 def _processor() -> list[Any]:
     """Code is compiled for one processor, and a home folder may be shared between machines."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     found: list[Any] = []
     with contextlib.suppress(OSError), open("/proc/cpuinfo", errors="replace") as file:
         for line in iter(file.readline, ""):
@@ -215,4 +214,4 @@ def _processor() -> list[Any]:
                 break
             if line.startswith(("model", "flags", "Features", "CPU part", "isa")):
                 found.append(line)
-    return [platform.machine(), cores, *(found or [platform.node()])]
+    return [platform.machine(), compiling.cores(), *(found or [platform.node()])]

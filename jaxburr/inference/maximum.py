@@ -55,8 +55,7 @@ def maximise_likelihood(
     noise = 1e-9 + 1e-13 * jnp.abs(best)
     at_limit = (highest > -np.inf) & (highest > best - jnp.where(converged, -noise, 1e3 * noise))
     no_failures = total(fixed.terms.events()[1]) == 0
-    # Every observation is consistent with all lifetimes being one and the same.
-    tied = fixed.terms.last_alive() <= fixed.terms.first_failed()
+    tied = fixed.terms.is_tied()
     degenerate = tied & (highest == np.inf) if fits else jnp.array(False)
     degenerate |= tied & ~converged & ~at_limit & (optimum.value > -np.inf)
 
@@ -103,7 +102,7 @@ def _fit_pareto(model: Model, threshold: Array) -> tuple[Family, Array]:
     if is_plain:
         dist, height = profile(jnp.exp(top))
         # With no unit outliving the threshold the exposure is 0, whatever exp and log round to.
-        return dist, jnp.where(terms.last_alive() <= top, np.inf, height)
+        return dist, jnp.where(terms.is_tied(), np.inf, height)
 
     def zoom(ends: Any, _: None) -> tuple[Any, Any]:
         candidates = jnp.linspace(ends[0], ends[1], 17)

@@ -15,8 +15,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 Tuning = tuple[tuple[str, Any], ...]
 
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 # Each part of a split module costs a pipeline of its own, so parts beyond the cores only lose.
-_SPLIT = ("xla_cpu_parallel_codegen_split_count", min(os.cpu_count() or 1, 32))
+_SPLIT = ("xla_cpu_parallel_codegen_split_count", min(cores(), 32))
 # XLA's older CPU code generator compiles these many small loops in half the time.
 QUICK_TO_COMPILE = (_SPLIT, ("xla_cpu_use_fusion_emitters", False))
 QUICK_TO_RUN = (_SPLIT, ("xla_cpu_prefer_vector_width", 512))

@@ -1,6 +1,5 @@
 """Where chunks are computed: threads over the cores and devices of this machine."""
 
-import os
 import queue
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
+from jaxburr.numerics.compile import cores
 from jaxburr.simulation import batches
 from jaxburr.simulation.plan import Plan
 from jaxburr.simulation.tally import Columns
@@ -46,7 +46,7 @@ class Threads:
         devices = jax.local_devices()
         platform = devices[0].platform
         # With two threads, an accelerator computes one chunk while the host unpacks another.
-        most = max(_cores(), len(devices)) if platform == "cpu" else 2 * len(devices)
+        most = max(cores(), len(devices)) if platform == "cpu" else 2 * len(devices)
         self.smallest = smallest_chunk(plan, platform)
         self._plan, self._seed, self._workers = plan, seed, workers or most
         self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -83,7 +83,3 @@ def smallest_chunk(plan: Plan, platform: str) -> int:
         batches.block_width(plan._replace(groups=(group,)), batches.ladder(group)[0], platform)
         for group in plan.groups
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
