@@ -45,7 +45,7 @@ def wingo():
 def unoptimised():
     """Compile in half the time, for modules that run much code once each.
 
-    Reference values, quadrature, special functions and studies are tested as users compile them.
+    test_reference, test_quadrature, test_special and the studies do not use it.
     """
     jax.config.update("jax_disable_most_optimizations", True)
     yield

@@ -1,4 +1,4 @@
-"""Fit one long sample, in a process of its own: `python -m ...long_data FAMILY ROWS`."""
+"""Fit one long sample, in a process of its own. The arguments are a family and a row count."""
 
 import json
 import sys
