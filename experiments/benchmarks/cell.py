@@ -8,5 +8,10 @@ N, R = 50, 40
 PRIOR = (6.0, 3.0, 5.0, 7.0)
 T, A, D = 0.7, 1.0, 1.0
 ESTIMATORS = ("mle", "squared", "linex", "squarex")
+TRUE_VALUE = (1 + T**C) ** -K
+
+# Kim's Table 4.3 is this cell at six sizes (n, r).
+TABLE_SIZES = ((20, 15), (20, 20), (50, 40), (50, 50), (100, 80), (100, 100))
+TABLE_REPLICATIONS = 500
 
 WINGO = Path(__file__).parents[1] / "examples" / "wingo.csv"

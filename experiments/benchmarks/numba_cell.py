@@ -125,15 +125,15 @@ def estimate(y, one_log=False, n=N, prior=PRIOR, t=T, a=A, d=D):
 
 
 @njit(parallel=True, **OPTIONS)
-def run(replications, one_log, seed=0):
+def run(replications, one_log, seed=0, n=N, r=R):
     found = np.empty((replications, 4))
     for block in prange((replications + BLOCK - 1) // BLOCK):
         np.random.seed(seed * 1_000_003 + block)
-        y = np.empty(R)
+        y = np.empty(r)
         for i in range(block * BLOCK, min(replications, (block + 1) * BLOCK)):
             level = 0.0
-            for j in range(R):
-                level -= math.log(1 - np.random.random()) / (N - j)
+            for j in range(r):
+                level -= math.log(1 - np.random.random()) / (n - j)
                 y[j] = math.log(math.expm1(level / K)) / C
-            found[i, 0], found[i, 1], found[i, 2], found[i, 3] = estimate(y, one_log)
+            found[i, 0], found[i, 1], found[i, 2], found[i, 3] = estimate(y, one_log, n)
     return found

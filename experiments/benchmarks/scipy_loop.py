@@ -72,7 +72,7 @@ def estimate(y, n=N, prior=PRIOR, t=T, a=A, d=D):
     return math.exp(log_reliability(*mle)), mean, linex, squarex(mean, linex, a, d)
 
 
-def run(replications, seed=0):
-    random, at_risk = np.random.default_rng(seed), N - np.arange(R)
-    levels = np.cumsum(random.standard_exponential((replications, R)) / at_risk, axis=1)
-    return np.array([estimate(y) for y in np.log(np.expm1(levels / K)) / C])
+def run(replications, seed=0, n=N, r=R):
+    random, at_risk = np.random.default_rng(seed), n - np.arange(r)
+    levels = np.cumsum(random.standard_exponential((replications, r)) / at_risk, axis=1)
+    return np.array([estimate(y, n) for y in np.log(np.expm1(levels / K)) / C])

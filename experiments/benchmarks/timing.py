@@ -42,9 +42,13 @@ def markdown(header, rows):
 
 
 class Report:
-    def __init__(self, quick):
-        self.quick, self.rounds = quick, 2 if quick else 5
-        self.rows, self.compilations, self.checks = [], [], []
+    """`first_rounds` is for the slow runs with an empty cache; `anew` ignores kept times."""
+
+    def __init__(self, quick, rounds=None, anew=False):
+        self.quick, self.anew = quick, anew
+        self.rounds = rounds or (2 if quick else 5)
+        self.first_rounds = rounds or (1 if quick else 2)
+        self.rows, self.compilations, self.checks, self.notes = [], [], [], []
 
     def warm(self, name, task):
         """Run a task twice. What the first run takes longer is tracing and compilation."""
@@ -68,7 +72,7 @@ class Report:
     def costs(self, work, ours, against, theirs, most):
         """A row whose target is to take at most `most` times as long."""
         ratio = statistics.median(ours) / statistics.median(theirs)
-        result, target = f"{ratio:.2f}× the time", f"at most {most:g}×"
+        result, target = f"{ratio:.2f}× the time", f"at most {most:.3g}×"
         self.add(work, spread(ours), f"{against}: {spread(theirs)}", result, target, ratio <= most)
 
     def add(self, work, ours, against, result, target, met):

@@ -4,7 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from experiments.benchmarks import oracle, scipy_loop
+from experiments.benchmarks import (
+    cell,
+    launch,
+    oracle,
+    printed,
+    released,
+    scipy_loop,
+    since_release,
+)
 from experiments.benchmarks.timing import Disagreement, Report, interleave
 from experiments.papers import closed_forms
 
@@ -56,3 +64,58 @@ def test_rivals_take_turns():
     order = []
     interleave({"a": lambda: order.append("a"), "b": lambda: order.append("b")}, 2, {"b": 2})
     assert "".join(order) == "abbabb"
+
+
+def test_the_scipy_loop_takes_any_size():
+    few, many = (scipy_loop.run(8, 0, n, r) for n, r in [(20, 15), (2000, 2000)])
+    assert many == pytest.approx(cell.TRUE_VALUE, abs=0.03)
+    assert few.std() > 3 * many.std()
+
+
+def test_the_scipy_script_does_not_import_jax():
+    code = (
+        "import sys; from experiments.benchmarks import cell; cell.TABLE_REPLICATIONS = 1;"
+        "import experiments.benchmarks.scripts.table_scipy; assert 'jax' not in sys.modules"
+    )
+    lines = launch.python("-c", code).stdout.splitlines()
+    assert len(lines) == len(cell.TABLE_SIZES) * len(cell.ESTIMATORS)
+
+
+def test_printed_numbers_may_differ_in_their_last_digit_and_gain_neighbours():
+    printed.agree(Report(quick=True), "x", "R 0.8038 se 0.07 k -1.25e-03", "R=0.8037, k=-0.00125")
+
+
+@pytest.mark.parametrize("ours", ["0.8039 1.25", "1.25 0.8037", "0.8037 nan", "0.8037 -1.25", ""])
+def test_other_printed_numbers_are_not_timed(ours):
+    with pytest.raises(Disagreement):
+        printed.agree(Report(quick=True), "x", ours, "0.8037 1.25")
+
+
+def test_released_times_are_kept_until_the_script_changes(tmp_path, monkeypatch):
+    runs, script = tmp_path / "runs", tmp_path / "script.py"
+    (tree := tmp_path / "tree").mkdir()
+    monkeypatch.setattr(released, "KEPT", tmp_path / "kept.json")
+    monkeypatch.setattr(released, "tree", lambda: tree)
+
+    def measures_released(code, anew=False):
+        runs.write_text("")
+        script.write_text(f"print(end='x', file=open({str(runs)!r}, 'a')); {code}")
+        report = Report(quick=True, anew=anew)
+        since_release.first_run_row(report, "x", launch.Job(script), 0.5)
+        measured = runs.read_text() == "xx"
+        assert bool(report.notes) != measured
+        return measured
+
+    assert measures_released("print(1.5)")
+    assert not measures_released("print(1.5)  # a comment")
+    assert measures_released("print(1.5)", anew=True)
+    assert measures_released("print(2.5)")
+
+
+@pytest.mark.parametrize("has_git", [True, False])
+def test_a_missing_commit_or_git_is_named(has_git, tmp_path, monkeypatch):
+    monkeypatch.setattr(released, "COMMIT", "no-such-commit")
+    if not has_git:
+        monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(released.Unavailable, match="no-such-commit, is taken from git"):
+        released.tree()
