@@ -1,6 +1,6 @@
 """Designs of life tests, for `jaxburr.Study`. Each has `sample(key, dist)`, which gives data."""
 
-from jaxburr.simulation.schemes import (
+from jaxburr.study.schemes import (
     AdaptiveProgressive,
     Complete,
     Hybrid,

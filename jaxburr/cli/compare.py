@@ -6,6 +6,7 @@ import click
 
 from jaxburr.cli import options, output
 from jaxburr.cli.session import session
+from jaxburr.compiling.record import fields_of
 
 
 @click.command(cls=options.Command, short_help="Rank families on one sample.")
@@ -38,11 +39,11 @@ def compare(
 ) -> None:
     """Rank families on the lifetimes in FILE by AIC, BIC, evidence and goodness of fit."""
     with session(no_cache) as take_notes:
-        from jaxburr import priors
+        from jaxburr.analysis.family_comparison import compare_families
         from jaxburr.cli import inputs
-        from jaxburr.inference.family_comparison import compare_families
-        from jaxburr.io.spec_terms import parse_family
-        from jaxburr.numerics.status import DataError
+        from jaxburr.errors import DataError
+        from jaxburr.io.specs.terms import parse_family
+        from jaxburr.model import priors
         from jaxburr.reporting import findings, sections
         from jaxburr.reporting.document import Preformatted, Section
 
@@ -55,7 +56,7 @@ def compare(
         rows, lines = ranked.rows(), []
         for row in rows:
             dist = ranked.families[row["family"]].fit.dist
-            row["parameters"] = {name: float(x) for name, x in dist._fields().items()}
+            row["parameters"] = {name: float(x) for name, x in fields_of(dist).items()}
             try:
                 prior = priors.default(type(dist), data)
             except DataError:  # the family's note says so

@@ -9,11 +9,13 @@ import click
 
 from jaxburr.cli import options, output
 from jaxburr.cli.session import session
-from jaxburr.numerics.status import DataError, Status
+from jaxburr.compiling.record import fields_of, ranges_of
+from jaxburr.errors import DataError, Status
+from jaxburr.model.data import terms_of
 
 if TYPE_CHECKING:
+    from jaxburr.bayes.posterior import Posterior
     from jaxburr.cli.inputs import Inputs
-    from jaxburr.inference.posterior import Posterior
     from jaxburr.reporting.findings import Questions
 
 # Up to here a fit runs for far less time than the optimiser would take over its code.
@@ -86,7 +88,7 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
 
     with session(no_cache) as take_notes, contextlib.ExitStack() as stack:
         from jaxburr.cli import inputs
-        from jaxburr.numerics.compile import haste
+        from jaxburr.compiling.kernel import haste
         from jaxburr.reporting.findings import extrapolations
         from jaxburr.reporting.sections import fit_sections
 
@@ -117,8 +119,8 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
 
 def _is_brief(model: "Inputs") -> bool:
     """Few rows, and a grid that passes over them for no more than two of its axes."""
-    family, terms = model.family, model.data._terms
-    axes = set(family._constraints) - set(model.fixed)
+    family, terms = model.family, terms_of(model.data)
+    axes = set(ranges_of(family)) - set(model.fixed)
     if family.power_of == "sf" and terms.is_gamma_kernel(family):
         axes.discard(str(family.power_parameter))
     return len(axes) <= 2 and model.data.rows()[0].size <= _FEW_ROWS
@@ -126,15 +128,15 @@ def _is_brief(model: "Inputs") -> bool:
 
 def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":
     from jaxburr.cli import inputs
-    from jaxburr.functionals import Hazard, Quantile, Reliability
-    from jaxburr.io import spec_terms
+    from jaxburr.io.specs import terms as spec_terms
+    from jaxburr.model.functionals import Hazard, Quantile, Reliability
     from jaxburr.reporting.findings import Questions
     from jaxburr.reporting.quantities import typical_times
 
     if not 0 < given["level"] < 1:
         raise DataError(f"--level must lie between 0 and 1, such as 0.9; got {given['level']:g}")
     at = inputs.times(given["at"])
-    quantities: list[Any] = [name for name in model.family._constraints if name not in model.fixed]
+    quantities: list[Any] = [name for name in ranges_of(model.family) if name not in model.fixed]
     quantities += [Quantile(0.1), Quantile(0.5), *map(Reliability, at or typical_times(model.data))]
     quantities += map(Hazard, at)
     quantities += [spec_terms.parse_functional(text, model.family) for text in given["estimate"]]
@@ -155,7 +157,7 @@ def _kind(chosen: Sequence[str], usual: str, other: str) -> str:
 
 def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tuple[Any, Any, Any]:
     """The MLE, the posterior if there is one, and all that was found."""
-    from jaxburr.inference.posterior import posterior
+    from jaxburr.bayes.posterior import posterior
     from jaxburr.reporting import findings
     from jaxburr.reporting.quantities import for_display, in_threads
 
@@ -183,11 +185,11 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
 
 def _tuned(model: "Inputs", given: dict[str, Any], found: dict[str, Any]) -> "Posterior | None":
     """The empirical Bayes posterior, with its prior noted in `found`. Default priors stay."""
-    from jaxburr.inference.empirical import empirical_bayes
+    from jaxburr.bayes.empirical import empirical_bayes
     from jaxburr.reporting.findings import about_prior
 
     names = {
-        key: [name if "," in key else f"{key}.{name}" for name in part._fields()]
+        key: [name if "," in key else f"{key}.{name}" for name in fields_of(part)]
         for key, part in model.prior.items()
     }
     hold = [name.strip() for text in given["hold"] for name in text.split(",")]

@@ -5,14 +5,15 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxburr import priors
-from jaxburr.data import Data
-from jaxburr.families.base import Family
-from jaxburr.functionals import check_parameter_names
-from jaxburr.inference.model import check_fixed
-from jaxburr.io import spec_terms
-from jaxburr.io.read import read_with_notes
-from jaxburr.numerics.status import DataError
+from jaxburr.compiling.record import ranges_of
+from jaxburr.errors import DataError
+from jaxburr.io.specs import terms as spec_terms
+from jaxburr.io.tables.read import read_with_notes
+from jaxburr.model import priors
+from jaxburr.model.data import Data
+from jaxburr.model.families.base import Family
+from jaxburr.model.functionals import check_parameter_names
+from jaxburr.model.problem import check_fixed
 from jaxburr.reporting import findings
 
 
@@ -55,7 +56,7 @@ def gather(
         rest = priors.default(family, data, fixed | covered)
     except DataError as error:
         raise DataError(f"{error}: give it one with --prior") from None
-    order = list(family._constraints)
+    order = list(ranges_of(family))
     keys = sorted([*given, *rest], key=lambda key: order.index(key.split(",")[0]))
     origins = {key: "given" if key in given else "default" for key in keys}
     return Inputs(data, about_data, family, fixed, given | rest, origins)
@@ -90,7 +91,7 @@ def _fixed(texts: Sequence[str]) -> dict[str, float]:
 def _priors(
     texts: Sequence[str], family: type[Family], fixed: Mapping[str, float]
 ) -> dict[str, priors.Prior]:
-    free = [name for name in family._constraints if name not in fixed]
+    free = [name for name in ranges_of(family) if name not in fixed]
     found: dict[str, priors.Prior] = {}
     for text in _split([re.sub(r"(^|,)\s*c\s*,\s*k\s*=(?=\s*[aA])", r"\1", t) for t in texts]):
         match = re.fullmatch(r"(?:([^=(]*)=)?(.*)", text, re.DOTALL)

@@ -14,7 +14,7 @@ from jaxburr.cli.fit import fit
 from jaxburr.cli.output import OutputClosed, complain
 from jaxburr.cli.sensitivity import sensitivity
 from jaxburr.cli.study import study
-from jaxburr.numerics.status import DataError, EstimationError
+from jaxburr.errors import DataError, EstimationError
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 

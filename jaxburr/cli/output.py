@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxburr import __version__
-from jaxburr.numerics.status import DataError
-from jaxburr.simulation.tabular import printable
+from jaxburr.errors import DataError
+from jaxburr.study.summary.tabular import printable
 
 if TYPE_CHECKING:
     from jaxburr.reporting.document import Section
@@ -42,7 +42,7 @@ def emit(text: str) -> None:
 
 
 def emit_json(kind: str, found: Mapping[str, Any]) -> None:
-    from jaxburr.simulation.summary import strict
+    from jaxburr.study.summary.report import strict
 
     head = {"format": f"jaxburr-{kind}", "version": JSON_VERSION, "jaxburr": __version__}
     emit(json.dumps(strict({**head, **found}), indent=2, allow_nan=False) + "\n")

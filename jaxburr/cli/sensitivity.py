@@ -7,7 +7,7 @@ import click
 
 from jaxburr.cli import options, output
 from jaxburr.cli.session import session
-from jaxburr.numerics.status import DataError, Status
+from jaxburr.errors import DataError, Status
 
 
 @click.command(cls=options.Command, short_help="Show what one Bayes estimate depends on.")
@@ -40,11 +40,11 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
         raise click.UsageError("Give --estimate or --at, not both: this examines one estimate.")
 
     with session(no_cache) as take_notes:
+        from jaxburr.analysis.sensitivity import sensitivity as examine
+        from jaxburr.bayes.posterior import posterior
         from jaxburr.cli import inputs
-        from jaxburr.functionals import Reliability
-        from jaxburr.inference.posterior import posterior
-        from jaxburr.inference.sensitivity import sensitivity as examine
-        from jaxburr.io import spec_terms
+        from jaxburr.io.specs import terms as spec_terms
+        from jaxburr.model.functionals import Reliability
         from jaxburr.reporting import quantities, sections
         from jaxburr.reporting.document import Preformatted, Section
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 
 from jaxburr.cli.output import complain
-from jaxburr.numerics.status import EstimationWarning
+from jaxburr.errors import EstimationWarning
 
 
 @contextlib.contextmanager
@@ -15,7 +15,7 @@ def session(no_cache: bool) -> Iterator[Callable[[], list[str]]]:
     """Yields a function that hands over the warnings so far, from any thread, as sentences."""
     with contextlib.ExitStack() as stack:
         if not no_cache and os.environ.get("JAXBURR_NO_CACHE", "") in ("", "0"):
-            from jaxburr.cli import cache
+            from jaxburr.compiling import cache
 
             folder = cache.default_folder()
             if problem := cache.objection(folder):

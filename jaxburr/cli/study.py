@@ -10,7 +10,7 @@ import click
 
 from jaxburr.cli import options, output
 from jaxburr.cli.session import session
-from jaxburr.numerics.status import DataError
+from jaxburr.errors import DataError
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _FIGURES = ["mean", "bias", "mse", "rmse", "risk", "coverage", "width"]
@@ -85,7 +85,7 @@ def study(spec: Path, summary: Path | None, plot: Path | None, **given: Any) -> 
     form = "json" if given["as_json"] else given["form"] or usual
 
     with session(given["no_cache"]):
-        from jaxburr.io.spec import read_specification
+        from jaxburr.io.specs.read import read_specification
         from jaxburr.reporting import study_text
 
         specification = read_specification(spec)
@@ -119,11 +119,11 @@ def _is_stored(path: Path, out: Path) -> bool:
 
 
 def _run(specification: Any, studies: list[Any], given: dict[str, Any]) -> tuple[list[Any], Any]:
-    from jaxburr.io.spec import describe_cell
-    from jaxburr.io.spec_folder import cell_folders
-    from jaxburr.simulation.stopping import check_goal
-    from jaxburr.simulation.study import MAX_REPLICATIONS, check_seed, whole
-    from jaxburr.simulation.summary import combine
+    from jaxburr.io.specs.folder import cell_folders
+    from jaxburr.io.specs.read import describe_cell
+    from jaxburr.study.running.stopping import check_goal
+    from jaxburr.study.study import MAX_REPLICATIONS, check_seed, whole
+    from jaxburr.study.summary.report import combine
 
     settings = specification.settings
     goal = _goal(given["target_error"])
@@ -153,7 +153,7 @@ def _run(specification: Any, studies: list[Any], given: dict[str, Any]) -> tuple
 
 
 def _goal(texts: tuple[str, ...]) -> dict[str, float]:
-    from jaxburr.io.spec_terms import parse_number
+    from jaxburr.io.specs.terms import parse_number
 
     pairs = (text.rpartition("=") for text in texts)
     return {name.strip() or "bias": parse_number(x, "--target-error") for name, _, x in pairs}

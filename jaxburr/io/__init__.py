@@ -1,1 +1,1 @@
-"""Data files, study specifications and stored results."""
+"""Users' data files, and study specifications."""

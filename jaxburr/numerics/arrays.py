@@ -1,4 +1,4 @@
-"""Small helpers for values that may or may not be traced."""
+"""Selection, statuses and mapping, for values under jit and vmap."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,27 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.numerics.status import Status
-
-# A Python number, a NumPy array, a JAX array or a tracer.
-Array = Any
-# A point, one scalar a coordinate. Under vmap each stays a contiguous vector.
-Vector = tuple[Array, ...]
-Matrix = tuple[Vector, ...]
-
-
-def is_traced(tree: Any) -> bool:
-    """Whether any leaf belongs to a JAX transformation."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
-
-
-def concrete(x: Array) -> np.ndarray | None:
-    """The value of `x`, which is known eagerly and under grad, but not under jit or vmap."""
-    if isinstance(x, jax.core.Tracer):
-        x = jax.lax.stop_gradient(x)
-        if isinstance(x, jax.core.Tracer):
-            return None
-    return np.asarray(x)
+from jaxburr.compiling.types import Array
+from jaxburr.errors import Status
 
 
 def select(condition: Array, if_true: Any, if_false: Any) -> Any:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
-from jaxburr.numerics.arrays import Array, Matrix, Vector
+from jaxburr.compiling.types import Array, Matrix, Vector
 
 
 class Quadratic(NamedTuple):

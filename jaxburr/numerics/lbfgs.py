@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.numerics.arrays import Array, Vector
+from jaxburr.compiling.types import Array, Vector
 from jaxburr.numerics.newton import Objective
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxburr.numerics.arrays import Array, Matrix, Vector
+from jaxburr.compiling.types import Array, Matrix, Vector
 
 
 def dot(a: Vector, b: Vector) -> Array:

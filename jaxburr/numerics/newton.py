@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.numerics.arrays import Array, Matrix, Vector, flag, select
+from jaxburr.compiling.types import Array, Matrix, Vector
+from jaxburr.errors import Status
+from jaxburr.numerics.arrays import flag, select
 from jaxburr.numerics.derivatives import Quadratic, attach, expand, perturbation
 from jaxburr.numerics.linalg import advance, dot, factorise, largest
-from jaxburr.numerics.status import Status
 
 # f(x, args). Everything that may be differentiated goes in `args`, not in a closure.
 Objective = Callable[[Vector, Any], Array]

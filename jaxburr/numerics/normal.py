@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxburr.compiling.types import Array
 from jaxburr.numerics import special
-from jaxburr.numerics.arrays import Array
 
 LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _FAR = 20.0

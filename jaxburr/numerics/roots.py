@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.numerics.arrays import Array
+from jaxburr.compiling.record import replace
+from jaxburr.compiling.types import Array
 from jaxburr.numerics.derivatives import implicit_root
 
 
@@ -90,4 +91,4 @@ def find_root(
     no = jnp.array(False)
     state = _State(start, lower, upper, nan, inf, no, jnp.int32(0), Root(nan, no, nan, nan, nan))
     root = lax.while_loop(lambda s: ~s.stop, step, state).last
-    return root._replace(x=implicit_root(lambda x, a: both(x, a)[0], root.x, args))
+    return replace(root, x=implicit_root(lambda x, a: both(x, a)[0], root.x, args))

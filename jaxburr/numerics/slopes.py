@@ -9,8 +9,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxburr.compiling.types import Array
 from jaxburr.numerics import special
-from jaxburr.numerics.arrays import Array
 
 # The slope of a value that varies in a way these rules do not cover. A constant has None.
 UNKNOWN = "unknown"

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.numerics.arrays import Array
+from jaxburr.compiling.types import Array
 
 # Chebyshev fit of (2 atanh(s) / s - 2) / s^2 as a polynomial in s^2, for |s| <= 1/3.
 _ATANH = (

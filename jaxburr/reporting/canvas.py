@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxburr.inference.analysis import require_concrete
-from jaxburr.inference.posterior import Posterior
-from jaxburr.numerics.status import DataError, EstimationError, Status
-from jaxburr.requests import Shortest
-from jaxburr.simulation.tabular import printable
+from jaxburr.analysis.common import require_concrete
+from jaxburr.bayes.posterior import Posterior
+from jaxburr.errors import DataError, EstimationError, Status
+from jaxburr.model.requests import Shortest
+from jaxburr.study.summary.tabular import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

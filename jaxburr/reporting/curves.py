@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxburr.data import Data
-from jaxburr.functionals import Hazard, Reliability
-from jaxburr.inference.mle import Fit
-from jaxburr.inference.nonparametric import survival_curve
-from jaxburr.inference.posterior import Posterior
-from jaxburr.numerics.compile import kernel
-from jaxburr.numerics.status import DataError, Status
+from jaxburr.analysis.nonparametric import survival_curve
+from jaxburr.bayes.posterior import Posterior
+from jaxburr.classical.fit import Fit
+from jaxburr.compiling.kernel import kernel
+from jaxburr.errors import DataError, Status
+from jaxburr.model.data import Data
+from jaxburr.model.functionals import Hazard, Reliability
 from jaxburr.reporting import canvas
 from jaxburr.reporting.quantities import observed_span, posterior_quantiles
 

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxburr.simulation.tabular import printable, to_text
+from jaxburr.study.summary.tabular import printable, to_text
 
 
 class Table(NamedTuple):

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxburr.functionals import as_functional
-from jaxburr.inference.posterior import Posterior
-from jaxburr.inference.sensitivity import Sensitivity
-from jaxburr.losses import Linex
-from jaxburr.numerics.status import DataError, EstimationError, Status
+from jaxburr.analysis.sensitivity import Sensitivity
+from jaxburr.bayes.posterior import Posterior
+from jaxburr.errors import DataError, EstimationError, Status
+from jaxburr.model.functionals import as_functional
+from jaxburr.model.losses import Linex
 from jaxburr.reporting import canvas
 from jaxburr.reporting.quantities import for_posterior, label, posterior_quantiles
 
@@ -163,7 +163,7 @@ def influence(report: Sensitivity, *, ax: "Axes | None" = None) -> "Axes":
 
 def _check(post: Posterior, phi: Any, level: Any) -> float:
     checked = canvas.check_posterior(post, level)
-    if as_functional(phi, post.family)._shape():
+    if as_functional(phi, post.family).shape():
         raise DataError("this plot is for one quantity: give one time, not an array")
     return checked
 

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from jaxburr.data import Data
-from jaxburr.families.base import Family
-from jaxburr.functionals import Quantile
-from jaxburr.inference.mle import Fit, mle, plug_in
-from jaxburr.inference.posterior import Posterior
-from jaxburr.inference.prediction import Prediction
-from jaxburr.inference.results import Estimate, Interval
-from jaxburr.io.spec_terms import spelling
-from jaxburr.losses import Loss, SquaredError
-from jaxburr.numerics.status import Status
+from jaxburr.bayes.posterior import Posterior
+from jaxburr.bayes.prediction import Prediction
+from jaxburr.classical.fit import Fit, mle, plug_in
+from jaxburr.classical.results import Estimate, Interval
+from jaxburr.compiling.record import fields_of
+from jaxburr.errors import Status
+from jaxburr.io.specs.terms import spelling
+from jaxburr.model.data import Data
+from jaxburr.model.families.base import Family
+from jaxburr.model.functionals import Quantile
+from jaxburr.model.losses import Loss, SquaredError
 from jaxburr.reporting.quantities import for_posterior, in_threads, label, observed_span, pooled
 
 Found = dict[str, Any]
@@ -57,7 +58,7 @@ def about_prior(prior: Mapping[str, Any], origins: Mapping[str, str]) -> list[Fo
         {
             "parameters": key.split(","),
             "prior": spelling(prior[key]),
-            "hyperparameters": {name: float(x) for name, x in prior[key]._fields().items()},
+            "hyperparameters": {name: float(x) for name, x in fields_of(prior[key]).items()},
             "origin": origin,
         }
         for key, origin in origins.items()
@@ -78,7 +79,7 @@ def by_likelihood(
             estimates.append({"quantity": label(phi), **_value(found), "interval": _ends(ends)})
     found_limit = None
     if limit is not None:
-        values = {name: float(x) for name, x in limit._fields().items()}
+        values = {name: float(x) for name, x in fields_of(limit).items()}
         rows = [{"quantity": name, "value": x, "status": "OK"} for name, x in values.items()]
         for phi in (phi for phi in asked.quantities if not isinstance(phi, str)):
             value, status = plug_in(limit, np.int32(0), pooled(phi, type(limit)))
@@ -152,7 +153,7 @@ def extrapolations(bayes: Found, asked: Questions, data: Data) -> list[str]:
 
 def by_every_method(post: Posterior, asked: Questions) -> list[Found]:
     """Each quantity under each loss; with no loss, its posterior mean."""
-    from jaxburr.inference.method_comparison import compare_methods
+    from jaxburr.analysis.method_comparison import compare_methods
 
     found = []
     for phi in asked.quantities:

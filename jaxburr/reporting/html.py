@@ -8,7 +8,7 @@ from typing import Any
 from jaxburr import __version__
 from jaxburr.reporting.document import Preformatted, Section, Table
 from jaxburr.reporting.pictures import Picture
-from jaxburr.simulation.tabular import Figure, printable
+from jaxburr.study.summary.tabular import Figure, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

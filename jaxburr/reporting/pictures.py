@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from jaxburr.functionals import Reliability
-from jaxburr.inference.mle import Fit
-from jaxburr.inference.posterior import Posterior
-from jaxburr.inference.sensitivity import Sensitivity
-from jaxburr.numerics.status import DataError, EstimationError
+from jaxburr.analysis.sensitivity import Sensitivity
+from jaxburr.bayes.posterior import Posterior
+from jaxburr.classical.fit import Fit
+from jaxburr.errors import DataError, EstimationError
+from jaxburr.model.functionals import Reliability
 from jaxburr.reporting import canvas, curves, estimate_plots, study_plot
 from jaxburr.reporting.findings import Questions
 from jaxburr.reporting.quantities import label
-from jaxburr.simulation.summary import Summary
+from jaxburr.study.summary.report import Summary
 
 _MOST_PANELS = 24
 

@@ -8,13 +8,21 @@ from typing import Any, TypeVar
 import numpy as np
 from jax import lax
 
-from jaxburr.data import Data
-from jaxburr.families.base import Family
-from jaxburr.functionals import Functional, Hazard, MeanLife, Quantile, Reliability, as_functional
-from jaxburr.inference.posterior import Posterior
-from jaxburr.numerics.arrays import Array
-from jaxburr.numerics.status import Status
-from jaxburr.requests import Fractile
+from jaxburr.bayes.posterior import Posterior
+from jaxburr.compiling.record import ranges_of, replace
+from jaxburr.compiling.types import Array
+from jaxburr.errors import Status
+from jaxburr.model.data import Data
+from jaxburr.model.families.base import Family
+from jaxburr.model.functionals import (
+    Functional,
+    Hazard,
+    MeanLife,
+    Quantile,
+    Reliability,
+    as_functional,
+)
+from jaxburr.model.requests import Fractile
 
 T = TypeVar("T")
 
@@ -32,23 +40,23 @@ class OneOf(Functional):
     def _chosen(self, method: str, argument: Any) -> Array:
         return lax.switch(self.index, [getattr(phi, method) for phi in self.options], argument)
 
-    def _value(self, dist: Family) -> Array:
-        return self._chosen("_value", dist)
+    def value(self, dist: Family) -> Array:
+        return self._chosen("value", dist)
 
-    def _log_size(self, dist: Family) -> Array:
-        return self._chosen("_log_size", dist)
+    def log_size(self, dist: Family) -> Array:
+        return self._chosen("log_size", dist)
 
-    def _log(self, dist: Family) -> Array:
-        return self._chosen("_log", dist)
+    def log(self, dist: Family) -> Array:
+        return self._chosen("log", dist)
 
-    def _link(self, dist: Family) -> Array:
-        return self._chosen("_link", dist)
+    def link(self, dist: Family) -> Array:
+        return self._chosen("link", dist)
 
-    def _unlink(self, x: Array) -> Array:
-        return self._chosen("_unlink", x)
+    def unlink(self, x: Array) -> Array:
+        return self._chosen("unlink", x)
 
-    def _is_positive(self) -> Array:
-        return lax.select_n(self.index, *(np.bool_(phi._is_positive()) for phi in self.options))
+    def is_positive(self) -> Array:
+        return lax.select_n(self.index, *(np.bool_(phi.is_positive()) for phi in self.options))
 
     def __repr__(self) -> str:
         return label(self.options[self.index]) if type(self.index) is int else "OneOf(...)"
@@ -57,11 +65,11 @@ class OneOf(Functional):
 def pooled(phi: Any, family: type[Family]) -> Any:
     """`phi` as a `OneOf`, if it is a parameter, or one reliability, hazard or quantile."""
     phi = as_functional(phi, family)
-    options = [as_functional(name, family) for name in family._constraints]
+    options = [as_functional(name, family) for name in ranges_of(family)]
     options += [Quantile(0.5), Reliability(1.0), Hazard(1.0)]
     for index, option in enumerate(options):
         is_same = type(option) is type(phi) and vars(option).get("name") == vars(phi).get("name")
-        if is_same and not phi._shape():
+        if is_same and not phi.shape():
             return OneOf((*options[:index], phi, *options[index + 1 :]), index)
     return phi
 
@@ -73,7 +81,7 @@ def for_posterior(phi: Any, post: Posterior) -> Any:
 
 def for_display(post: Posterior) -> Posterior:
     """A posterior that refines no further than five digits can show."""
-    return post._replace(_enough=_SHOWN) if len(post.parameters) == 3 else post
+    return replace(post, _enough=_SHOWN) if len(post.parameters) == 3 else post
 
 
 def in_threads(tasks: Iterable[Callable[[], T]]) -> list[T]:
@@ -92,7 +100,7 @@ def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float
     """
     rough = post
     if post.method == "quadrature":
-        rough = post._remember("drawing", lambda: post._replace(_enough=_DRAWN))
+        rough = post._remember("drawing", lambda: replace(post, _enough=_DRAWN))
     rough.status  # noqa: B018 (the threads then share one grid)
 
     def quantile(phi: Any, request: Fractile) -> float:

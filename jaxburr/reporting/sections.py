@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxburr.numerics.status import Status
+from jaxburr.errors import Status
 from jaxburr.reporting.document import Section, Table
-from jaxburr.simulation.tabular import Figure
+from jaxburr.study.summary.tabular import Figure
 
 Found = Mapping[str, Any]
 
@@ -76,7 +76,7 @@ def model_section(found: Found) -> Section:
             if tuned["status"] == "NO_MAXIMUM":
                 reason = "It has no finite maximum: keep the prior wide with --hold."
             blocks.append(f"Empirical Bayes by {marginal} gives no posterior. {reason}")
-    return Section("Model", blocks)
+    return Section("Problem", blocks)
 
 
 class _Cells:

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxburr.inference.results import choose
-from jaxburr.numerics.status import DataError
+from jaxburr.classical.results import choose
+from jaxburr.errors import DataError
 from jaxburr.reporting import canvas
-from jaxburr.simulation.result import StudyResult
-from jaxburr.simulation.summary import FIGURES, Summary
+from jaxburr.study.summary.report import FIGURES, Summary
+from jaxburr.study.summary.result import StudyResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jaxburr.io.spec import Specification
-from jaxburr.io.spec_grid import flatten, shown
+from jaxburr.io.specs.grid import flatten, shown
+from jaxburr.io.specs.read import Specification
 from jaxburr.reporting.document import Preformatted, Section, terminal_lines
-from jaxburr.simulation.result import StudyResult
-from jaxburr.simulation.summary import Summary
+from jaxburr.study.summary.report import Summary
+from jaxburr.study.summary.result import StudyResult
 
 
 def report(spec: Specification, results: Sequence[StudyResult], summary: Summary) -> str:

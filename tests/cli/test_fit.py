@@ -13,9 +13,9 @@ import pytest
 from scipy import stats
 
 import jaxburr as jb
+from jaxburr.classical.results import Interval
 from jaxburr.cli import fit, options
-from jaxburr.inference.results import Interval
-from jaxburr.io.options import Options
+from jaxburr.io.tables.options import Options
 from jaxburr.reporting import findings, sections
 
 CONJUGATE = "fit wingo.csv --n 30 --family burr12 --fix c=2"

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxburr as jb
-from jaxburr.simulation.summary import Summary
+from jaxburr.compiling.record import replace
+from jaxburr.study.summary.report import Summary
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -112,6 +113,6 @@ def test_bad_arguments(post, wingo, ax):
 
 
 def test_inspections_are_plotted_at_the_fraction_failed(post, ax):
-    inspected = post._replace(data=jb.data.censored([], [2.0] * 5, [1.0] * 2, [(1.0, 2.0)] * 3))
+    inspected = replace(post, data=jb.data.censored([], [2.0] * 5, [1.0] * 2, [(1.0, 2.0)] * 3))
     heights = line(jb.plots.probability(inspected, ax=ax), "Turnbull")[1]
     np.testing.assert_allclose(np.exp(-np.exp(heights)), [0.8, 0.5], atol=1e-6)

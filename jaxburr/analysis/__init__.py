@@ -1,0 +1,1 @@
+"""Sensitivity, sweeps, goodness of fit, comparisons and conformance."""

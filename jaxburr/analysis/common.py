@@ -1,0 +1,81 @@
+"""What the analyses share: checks of their arguments, and plain tables of their results."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxburr.bayes.kernels import common_shape
+from jaxburr.bayes.posterior import Posterior
+from jaxburr.compiling.record import is_valid, ranges_of
+from jaxburr.compiling.traced import is_traced
+from jaxburr.errors import DataError
+from jaxburr.model.families.base import Family
+from jaxburr.model.functionals import Functional, as_functional
+from jaxburr.model.losses import Loss, as_loss
+
+
+def question(post: Any, phi: Any, loss: Any, caller: str) -> tuple[Functional, Loss]:
+    """The functional and the loss, ready to compile."""
+    if not isinstance(post, Posterior):
+        raise DataError(f"{caller} needs the result of jb.posterior, got {type(post).__name__}")
+    functional, rule = as_functional(phi, post.family), as_loss(loss)
+    require_concrete((post, functional, rule), caller)
+    return functional, rule
+
+
+def single_question(post: Any, phi: Any, loss: Any, caller: str) -> tuple[Functional, Loss]:
+    """The same, for an analysis of one number."""
+    functional, rule = question(post, phi, loss, caller)
+    shapes = [common_shape(functional, request) for request in rule.requests()]
+    if any(shapes) or any(np.ndim(getattr(rule, name)) for name in ranges_of(rule)):
+        raise DataError(f"{caller} is for one estimate: give one time and one loss, not arrays")
+    return functional, rule
+
+
+def require_concrete(inputs: Any, caller: str) -> None:
+    if is_traced(inputs):
+        raise DataError(f"{caller} returns a report, so call it outside jit, vmap and grad")
+
+
+def check_distribution(dist: Any) -> Family:
+    if not isinstance(dist, Family):
+        raise DataError(f"expected a distribution, such as jb.Weibull(2.0, 1.0), got {dist!r}")
+    if any(np.ndim(x) for x in jax.tree.leaves(dist)) or not is_valid(dist):
+        raise DataError(f"each parameter must be one valid number, got {dist!r}")
+    return dist
+
+
+def whole_number(value: Any, name: str, least: int, most: int) -> int:
+    is_whole = isinstance(value, int | np.integer) or (isinstance(value, float) and value % 1 == 0)
+    if isinstance(value, bool) or not is_whole or not least <= value <= most:
+        raise DataError(f"{name} must be a whole number from {least} to {most:,}, got {value!r}")
+    return int(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
+    """Aligned columns: words to the left, numbers to the right, and "-" for what is missing."""
+    rows = list(rows)
+    cells = [list(header), *([_cell(value, digits) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    is_text = [any(_is_word(row[i]) for row in rows) for i in range(len(header))]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if left else cell.rjust(width)
+            for cell, width, left in zip(line, widths, is_text, strict=True)
+        ).rstrip()
+        for line in cells
+    )
+
+
+def _is_word(value: Any) -> bool:
+    return isinstance(value, str) and not value.lstrip("-")[:1].isdigit()
+
+
+def _cell(value: Any, digits: int) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None or np.isnan(value):
+        return "-"
+    return str(value) if isinstance(value, int) else f"{value + 0.0:.{digits}g}"

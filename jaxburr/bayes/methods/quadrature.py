@@ -1,0 +1,222 @@
+"""The posterior by adaptive quadrature. One grid serves every functional and loss."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.bayes.methods.base import Method
+from jaxburr.bayes.methods.grid_law import IGNORABLE, GridLaw
+from jaxburr.bayes.methods.laws import answer_from_law
+from jaxburr.bayes.methods.tails import Tails, probe_tails
+from jaxburr.classical.effort import FAST, FINE, FINEST, STANDARD, Effort
+from jaxburr.classical.search import find_mode
+from jaxburr.compiling.record import is_valid, unchecked
+from jaxburr.compiling.types import Array, Vector
+from jaxburr.errors import DataError, Status
+from jaxburr.model.families.base import Family
+from jaxburr.model.functionals import Functional
+from jaxburr.model.problem import Problem, hoist, log_density
+from jaxburr.model.requests import Answer, ExponentialMean, Forecast, Mean, Request
+from jaxburr.numerics import newton
+from jaxburr.numerics.arrays import first_failure, flag
+from jaxburr.numerics.linalg import advance, largest
+from jaxburr.numerics.newton import Optimum
+from jaxburr.numerics.quadrature.grid import Grid, adaptive_grid
+from jaxburr.numerics.quadrature.rules import Rule, hermite_pair
+from jaxburr.numerics.special import exp, log, total
+
+MAX_DIMENSION = 4
+# Nodes an axis at the STANDARD, FINE and FINEST level.
+_NODES = {1: (128, 512, 2048), 2: (64, 128, 320), 3: (64, 128, 128), 4: (24, 40, 40)}
+# A posterior from this many rows is close to normal, and each node is dear: start coarser.
+_LONG_DATA, _LONG_DATA_NODES = 16_384, 32
+# Nodes on the first and the second axis of the fine and of the coarse Gauss-Hermite rule.
+# Inner sizes of 8 and 16 fill whole vector registers; others run four times slower.
+_HERMITE_ORDERS = ((11, 16), (8, 8))
+_ROUNDING = 2e-15  # of a weighted mean
+
+
+class Quadrature(Method):
+    """At the FAST level with two parameters, `grid` has a Gauss-Hermite rule and no cubes."""
+
+    mode: Optimum
+    grid: Grid
+    tails: Tails
+
+    name = "quadrature"
+
+    @classmethod
+    def check(cls, problem: Problem) -> None:
+        if len(problem.free) > MAX_DIMENSION:
+            raise DataError(
+                f"quadrature handles up to {MAX_DIMENSION} free parameters, and there are "
+                f"{len(problem.free)}: fix some, use method='tierney_kadane', or hand the "
+                "log_density of that posterior to an MCMC library"
+            )
+
+    @classmethod
+    def ladder(cls, dim: int) -> list[Effort]:
+        if dim > 2:
+            return [Effort(level, other) for level in (STANDARD, FINE) for other in (False, True)]
+        finer = [Effort(level, other) for level in (FINE, FINEST) for other in (False, True)]
+        return [Effort(STANDARD), *finer]
+
+    @classmethod
+    def blind_level(cls, dim: int) -> int:
+        return FINE if dim <= 2 else STANDARD
+
+    @classmethod
+    def has_alternative(cls, dim: int, phi: Functional, request: Request) -> bool:
+        if isinstance(request, Mean):
+            return not request.log and not phi.is_probability
+        return isinstance(request, ExponentialMean) or (
+            dim > 1 and not isinstance(request, Forecast)
+        )
+
+    @classmethod
+    def has_fast_pass(cls, dim: int, requests: list[Request]) -> bool:
+        return dim == 1 or (
+            dim == 2 and all(isinstance(r, Mean | ExponentialMean) for r in requests)
+        )
+
+    @classmethod
+    def prepare(cls, problem: Problem, level: int, hint: Family | None = None) -> Self:
+        assert problem.prior is not None
+        dim = len(problem.free)
+        hoisted = hoist((0.0,), problem) if dim == 1 else problem
+        fixed = lax.stop_gradient(hoisted)
+        mode = find_mode(log_density, fixed, level if level != FINE else STANDARD, hint, 1e-2)
+        if level == FAST and dim == 2:
+            grid = Grid(hermite_pair(log_density, mode, problem, _HERMITE_ORDERS), (), mode.x)
+        else:
+            grid = adaptive_grid(log_density, mode, hoisted, _size(problem, level), hoist)
+        tails = probe_tails(problem, mode.x)
+        improper: Array = False
+        if not problem.prior.known_proper:
+            far = grid.rule.at_nodes(lambda u: largest(advance(u, mode.x, -1.0))) > 300
+            improper = tails.is_improper() | (total(far * 1.0, grid.rule.weights) > 1e-8)
+            lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > 25)
+            improper |= (mode.status == Status.NO_MAXIMUM.value) | lost
+            if level == FAST:  # a quick search that failed proves nothing
+                improper &= mode.status == 0
+        status = first_failure(
+            flag(~is_valid(problem), Status.INVALID_INPUT),
+            flag(improper, Status.DIVERGENT),
+            flag(mode.status != 0, Status.NOT_CONVERGED),
+        )
+        return unchecked(
+            cls, problem=problem, status=status, mode=mode, grid=grid, tails=tails, level=level
+        )
+
+    @classmethod
+    def nodes(cls, dim: int, level: int) -> int:
+        return 128 if level == FAST else _NODES[dim][level - STANDARD] ** dim
+
+    def log_evidence(self) -> Answer:
+        rule = self.grid.rule
+        return self.judged(rule.log_integral, rule.log_integral_error, rule.log_integral_error)
+
+    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+        if not isinstance(request, Mean | ExponentialMean):
+            found = answer_from_law(GridLaw.of(self.grid, self.problem, phi, alternative), request)
+        elif alternative:
+            found = self._recentred(phi, request)
+        else:
+            found = self._expectation(phi, request)
+        estimate = found.value
+        if not isinstance(request, Mean | ExponentialMean) and not np.ndim(estimate):
+            estimate = jnp.where(
+                found.status == 0, estimate, phi.value(self.problem.dist(self.mode.x))
+            )
+        divergent = self.tails.diverges(self.problem, phi, request, estimate)
+        undefined = flag(found.status == Status.UNDEFINED.value, Status.UNDEFINED)
+        status = first_failure(undefined, flag(divergent, Status.DIVERGENT), found.status)
+        return self.judged(found.value, found.error, found.doubt, status)
+
+    def _expectation(self, phi: Functional, request: Mean | ExponentialMean) -> Answer:
+        rule = self.grid.rule
+        quantity = phi.log if request.log else phi.value
+        values = rule.at_nodes(lambda u: quantity(self.problem.dist(u)))
+        centre = lax.stop_gradient(quantity(self.problem.dist(self.mode.x)))
+        centre = jnp.where(jnp.isfinite(centre), centre, 0.0)
+        deviation, status = values - centre, jnp.int32(0)
+        s = request.s if isinstance(request, ExponentialMean) else 0.0
+        if self.grid.cubes:  # the fast rule leaves these cases to the next pass
+            weights = lax.stop_gradient(rule.weights)
+            undefined = total(jnp.isnan(values) * 1.0, weights) > IGNORABLE
+            infinite = jnp.any(jnp.isinf(values) & (weights > 0) & ~(s * values < 0))
+            status = first_failure(
+                flag(undefined, Status.UNDEFINED), flag(infinite, Status.DIVERGENT)
+            )
+            deviation = jnp.nan_to_num(deviation, posinf=1e300, neginf=-1e300)
+        if isinstance(request, Mean):
+            shift, error = rule.mean(deviation)
+        else:
+            shift, error = _exponential_mean(rule, deviation, s)
+        value = centre + shift
+        size = jnp.abs(value)
+        if request.log:
+            error += 2e-13 + 4e-16 * size
+            return Answer(jnp.exp(value), error * jnp.exp(value), status, error)
+        if phi.is_positive() is not True:
+            spread = total(jnp.minimum(jnp.abs(deviation), 1 / jnp.abs(s + 1e-300)), rule.weights)
+            size = jnp.where(phi.is_positive(), size, jnp.maximum(size, spread))
+        error += 2e-13 * size + 4e-16 * jnp.abs(centre)
+        return Answer(value, error, status, error / jnp.maximum(size, 1e-300))
+
+    def _recentred(self, phi: Functional, request: Mean | ExponentialMean) -> Answer:
+        """The ratio of two integrals, for an integrand whose mass is off the posterior's grid."""
+        is_mean = isinstance(request, Mean)
+        s = request.s if isinstance(request, ExponentialMean) else 1.0
+        is_tilted, s = s != 0, jnp.where(s == 0, 1.0, s)
+        on_log = is_mean or request.log
+
+        def tilted(u: Vector, args: Any) -> Array:
+            problem, phi, s = args
+            dist = problem.dist(u)
+            return log_density(u, problem) + s * (phi.log(dist) if on_log else phi.value(dist))
+
+        args = (self.problem, phi, s)
+        mode = newton.search(tilted, self.mode.x, args)
+        hoist_problem = lambda u, a: (hoist(u, a[0]), *a[1:])
+        rule = adaptive_grid(
+            tilted, mode, args, _size(self.problem, self.level), hoist_problem
+        ).rule
+        value = (rule.log_integral - self.grid.rule.log_integral) / s
+        error = (rule.log_integral_error + self.grid.rule.log_integral_error) / jnp.abs(s)
+        usable = is_tilted & (mode.status == 0) & (phi.is_positive() if on_log else True)
+        doubt = jnp.where(usable, error if on_log else error / jnp.abs(value), np.inf)
+        if on_log:
+            value, error = jnp.exp(value), error * jnp.exp(value)
+        return Answer(value, error, jnp.int32(0), doubt)
+
+
+def _size(problem: Problem, level: int) -> int:
+    dim = len(problem.free)
+    sizes: tuple[int, ...] = _NODES[dim]
+    if max(leaf.shape[0] for leaf in jax.tree.leaves(problem.terms)) > _LONG_DATA:
+        sizes = (min(_LONG_DATA_NODES, sizes[0]), *sizes)
+    return sizes[max(level, STANDARD) - STANDARD]
+
+
+def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Array]:
+    """ln E[exp(s deviation)] / s and its error, with no cancellation at small s nor overflow."""
+    if rule.log_weights is None:  # the fast rule, which leaves extremes to the next pass
+        mean, error = rule.mean(exp(s * deviation))
+        return log(mean) / s, (error / mean + _ROUNDING) / jnp.abs(s)
+
+    d = jnp.clip(deviation, -1e90, 1e90)
+    m1, m2, m3 = (total(power, rule.weights) for power in (d, d * d, d * d * d))
+    least = lax.stop_gradient(2e-4 / jnp.sqrt(m2 + 1e-200))
+    small = jnp.abs(s) < least
+    series = m1 + s * ((m2 - m1**2) / 2 + s * (m3 - 3 * m1 * m2 + 2 * m1**3) / 6)
+
+    safe = jnp.where(small, jnp.where(s < 0, -least, least), s)
+    exponent = jnp.maximum(safe * deviation, -1e300)
+    shift = lax.stop_gradient(jnp.max(exponent + rule.log_weights) - jnp.max(rule.log_weights))
+    mean, error = rule.mean(jnp.exp(exponent - shift))
+    value = jnp.where(small, series, (shift + jnp.log(mean)) / safe)
+    return value, (error / mean + jnp.where(small, 0.0, _ROUNDING)) / jnp.abs(safe)

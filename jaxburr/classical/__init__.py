@@ -1,0 +1,1 @@
+"""Maximum likelihood, confidence intervals and bounds."""

@@ -1,0 +1,69 @@
+"""The results that users get, and how failures reach them."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxburr.compiling.record import Record
+from jaxburr.compiling.traced import concrete
+from jaxburr.compiling.types import Array
+from jaxburr.errors import DataError, EstimationError, Status
+from jaxburr.numerics.arrays import nan_unless
+
+
+class Estimate(Record):
+    """A value, NaN unless `status` is OK.
+
+    `error` bounds the numerical error: it is 0 for a closed form, and NaN for Tierney-Kadane and
+    Lindley, whose error is unknown. It is not a statistical uncertainty.
+    """
+
+    value: Array
+    error: Array
+    status: Array
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.value, dtype=dtype, copy=copy)
+
+
+class Interval(Record):
+    """Two limits; one that does not exist is NaN, and `status` says why."""
+
+    lower: Array
+    upper: Array
+    status: Array
+    # The status of each limit, where they can differ.
+    _statuses: tuple[Array, Array] | None = None
+
+
+def settle(status: Array, throw: bool, what: Any) -> Array:
+    """A known scalar status as a `Status`, raising on failure. `what()` names the quantity."""
+    known = concrete(status)
+    if known is None:
+        return status
+    if throw and known.any():
+        position = int(np.flatnonzero(known)[0])
+        where = f" (element {position})" if known.ndim else ""
+        if known.flat[position] == Status.INVALID_INPUT:
+            raise DataError(f"invalid input for {what()}{where}")
+        raise EstimationError(Status(int(known.flat[position])), f"{what()}{where}.")
+    return known if known.ndim else Status(int(known))
+
+
+def masked(value: Array, status: Array) -> Array:
+    """`value`, NaN where `status` is not OK."""
+    known = concrete(status)
+    if known is not None and not known.any():
+        return value
+    extra = (1,) * (np.ndim(value) - np.ndim(status))
+    return nan_unless(jnp.reshape(jnp.asarray(status) == 0, np.shape(status) + extra), value)
+
+
+def choose(value: Any, options: tuple[str, ...], label: str) -> str:
+    if value not in options:
+        raise DataError(f"{label} must be one of {', '.join(options)}, got {value!r}")
+    return value

@@ -1,0 +1,1 @@
+"""Kernels, their cache, the tracing of users' code, and records."""

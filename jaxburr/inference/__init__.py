@@ -1,1 +1,0 @@
-"""Likelihood and Bayesian inference."""

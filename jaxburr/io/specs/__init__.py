@@ -1,0 +1,1 @@
+"""Study specifications in TOML."""

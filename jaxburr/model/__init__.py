@@ -1,0 +1,1 @@
+"""Families and models, data, the likelihood, priors, functionals and losses."""

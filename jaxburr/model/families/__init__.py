@@ -1,0 +1,22 @@
+"""Lifetime distributions, one file each."""
+
+from jaxburr.model.families.base import Family
+from jaxburr.model.families.burr12 import Burr12, Burr12Scaled
+from jaxburr.model.families.exponential import Exponential
+from jaxburr.model.families.genexp import GenExp, GenExpScaled
+from jaxburr.model.families.loglogistic import LogLogistic
+from jaxburr.model.families.lognormal import Lognormal
+from jaxburr.model.families.lomax import Lomax
+from jaxburr.model.families.weibull import Weibull
+
+BUILT_IN: tuple[type[Family], ...] = (
+    Burr12Scaled,
+    Burr12,
+    GenExpScaled,
+    GenExp,
+    Weibull,
+    Lognormal,
+    LogLogistic,
+    Lomax,
+    Exponential,
+)

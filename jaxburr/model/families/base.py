@@ -1,0 +1,270 @@
+"""What a family must say, and what follows from it."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxburr.compiling.kernel import require_float64
+from jaxburr.compiling.record import Record, ranges_of
+from jaxburr.compiling.types import Array
+from jaxburr.errors import DataError
+from jaxburr.numerics import slopes, special
+from jaxburr.numerics.arrays import any_lane, select
+from jaxburr.numerics.derivatives import implicit_root, slope
+from jaxburr.numerics.programs import Tracked, evaluate, trace
+from jaxburr.numerics.roots import find_root
+
+
+class Rough(NamedTuple):
+    """A rough Weibull fit and the earliest event, from which families take starting values."""
+
+    shape: Array
+    scale: Array
+    first: Array
+
+
+class Limit(NamedTuple):
+    """Another family that this one tends to, and towards which a likelihood can rise for ever.
+
+    It is open when every parameter in `needs` is free. `inherits` maps parameters that may be
+    fixed to the limit's own, `pins` fixes others, and `how` describes the approach.
+    """
+
+    name: str
+    family: type["Family"]
+    needs: tuple[str, ...]
+    how: str
+    inherits: tuple[tuple[str, str], ...] = ()
+    pins: tuple[tuple[str, float], ...] = ()
+
+
+class Family(Record):
+    """A family of lifetime distributions; an instance is one distribution.
+
+    A subclass declares its parameters and its log-survival, and gets the rest by automatic
+    differentiation and root finding:
+
+    >>> class Gompertz(Family):
+    ...     eta: float = positive()
+    ...     scale: float = positive(unit=1)
+    ...     def logsf(self, t):
+    ...         return -self.eta * jnp.expm1(t / self.scale)
+
+    Two class attributes are optional. `power_parameter` names a parameter k with S = S1^k, or
+    with F = F1^k if `power_of` is "cdf"; it makes a gamma prior conjugate, and fits faster.
+    """
+
+    power_parameter: ClassVar[str | None] = None
+    power_of: ClassVar[str] = "sf"
+    limiting_families: ClassVar[tuple[Limit, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        name = cls.__name__
+        for field in dataclasses.fields(cls):
+            if field.name not in ranges_of(cls):
+                raise DataError(
+                    f"declare the range of {name}.{field.name}: write `{field.name}: float = "
+                    "jb.positive()`, or jb.real() or jb.bounded(lower, upper)"
+                )
+        if "logsf" in vars(cls) and cls.logsf_y is not Family.logsf_y:
+            raise DataError(f"{name} must derive from jb.Family to define its own logsf")
+        if cls.power_parameter not in (None, *ranges_of(cls)):
+            raise DataError(f"power_parameter {cls.power_parameter!r} is no parameter of {name}")
+        if cls.power_of not in ("sf", "cdf"):
+            raise DataError(f"power_of must be 'sf' or 'cdf', got {cls.power_of!r}")
+
+    # The methods below take y = ln t, since simulated records overflow a float. Built-in
+    # families override them with closed forms.
+
+    def _run_logsf(self, y: Array, slope: Array = None) -> Tracked:
+        """The user's `logsf` at one log-time."""
+        name = type(self).__name__
+        if type(self).logsf is Family.logsf:
+            raise DataError(f"{name} must define logsf(self, t)")
+        scalar = jax.ShapeDtypeStruct((), np.float64)
+        args = (jax.tree.map(lambda _: scalar, self), scalar)
+        closed = trace(lambda dist, t: dist.logsf(t), args, f"{name}.logsf")
+        inputs = [*self._tracked(), Tracked(jnp.exp(y), y, slope)]
+        return evaluate(closed.jaxpr, closed.consts, inputs)[0]
+
+    def logsf_y(self, y: Array) -> Array:
+        return self._elementwise(lambda dist, v: dist._run_logsf(v).value, y)
+
+    def loghazard_y(self, y: Array) -> Array:
+        def one(dist: Family, v: Array) -> Array:
+            log_sf = dist._run_logsf(v, slope=0.0)
+            if log_sf.slope is None or log_sf.slope is slopes.UNKNOWN:
+                return special.log(-slope(dist.logsf_y, v)[1]) - v
+            # That derivative has no sign, so a survival above 1 must be refused here.
+            return jnp.where(log_sf.value > 0, np.nan, slopes.log_derivative(log_sf) - v)
+
+        return self._elementwise(one, y)
+
+    def logpdf_y(self, y: Array) -> Array:
+        return self.loghazard_y(y) + self.logsf_y(y)
+
+    def logcumhazard_y(self, y: Array) -> Array:
+        return special.log(-self.logsf_y(y))
+
+    def logcdf_y(self, y: Array) -> Array:
+        return special.log_complement(self.logcumhazard_y(y))
+
+    def invert_y(self, cum_hazard: Array) -> Array:
+        """The log-time at which -ln S reaches `cum_hazard`."""
+
+        return self._elementwise(_invert, cum_hazard)
+
+    def log_mean_life(self) -> Array:
+        if type(self).mean is not Family.mean:
+            return jnp.log(self.mean())
+        return self._elementwise(lambda dist, _: _integrate_survival(dist), 0.0)
+
+    @classmethod
+    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+        """Starting values, one for each maximum the likelihood may have. Gaps are filled in."""
+        return [{}]
+
+    def _tracked(self) -> list[Tracked]:
+        return [
+            Tracked(x, jnp.log(x) if constraint.is_positive else None)
+            for constraint, x in zip(ranges_of(self).values(), jax.tree.leaves(self), strict=True)
+        ]
+
+    def _elementwise(self, f: Callable[[Any, Array], Array], x: Array) -> Array:
+        leaves, structure = jax.tree.flatten(self)
+        arrays = [jnp.asarray(v, dtype=np.float64) for v in (x, *leaves)]
+        with jax.numpy_rank_promotion("allow"):
+            return jnp.vectorize(lambda v, *p: f(jax.tree.unflatten(structure, p), v))(*arrays)
+
+    def _broadcast(self, x: Array) -> tuple["Family", Array]:
+        require_float64()
+        leaves, structure = jax.tree.flatten(self)
+        x, *leaves = jnp.broadcast_arrays(*(jnp.asarray(v, dtype=float) for v in (x, *leaves)))
+        return jax.tree.unflatten(structure, leaves), x
+
+    def _at_times(self, name: str, t: Array, at_zero: Array, at_infinity: Array) -> Array:
+        dist, t = self._broadcast(t)
+        inside = getattr(dist, name)(jnp.log(jnp.where((t <= 0) | (t == np.inf), 1.0, t)))
+        return jnp.where(t <= 0, at_zero, jnp.where(t == np.inf, at_infinity, inside))
+
+    def _log_hazard_anywhere(self, t: Array) -> Array:
+        """The log-hazard, with its limits at 0 and infinity read off from its trend."""
+        dist, t = self._broadcast(t)
+        edge = (t <= 0) | (t == np.inf)
+        y = jnp.where(edge, jnp.where(t > 0, 700.0, -700.0), jnp.log(jnp.where(edge, 1.0, t)))
+        value = dist.loghazard_y(y)
+        trend = value - dist.loghazard_y(jnp.where(edge, y / 2, y))
+        value = jnp.where(edge & (jnp.abs(trend) > 1e-9), jnp.sign(trend) * np.inf, value)
+        return jnp.where(t < 0, -np.inf, value)
+
+    def _time(self, cum_hazard: Array) -> Array:
+        dist, level = self._broadcast(cum_hazard)
+        edge = (level == 0) | (level == np.inf)
+        y = dist.invert_y(jnp.where(edge, 1.0, jnp.where(level < 0, np.nan, level)))
+        return jnp.exp(jnp.where(edge, jnp.where(level == 0, -np.inf, np.inf), y))
+
+    def logsf(self, t: Array) -> Array:
+        """ln P(T > t)."""
+        return self._at_times("logsf_y", t, 0.0, -np.inf)
+
+    def sf(self, t: Array) -> Array:
+        """P(T > t), the reliability."""
+        return jnp.exp(Family.logsf(self, t))
+
+    def logcdf(self, t: Array) -> Array:
+        """ln P(T <= t)."""
+        return self._at_times("logcdf_y", t, -np.inf, 0.0)
+
+    def cdf(self, t: Array) -> Array:
+        """P(T <= t)."""
+        return jnp.exp(self.logcdf(t))
+
+    def logpdf(self, t: Array) -> Array:
+        """The log-density."""
+        log_sf = Family.logsf(self, t)
+        return jnp.where(log_sf == -np.inf, log_sf, self._log_hazard_anywhere(t) + log_sf)
+
+    def pdf(self, t: Array) -> Array:
+        """The density."""
+        return jnp.exp(self.logpdf(t))
+
+    def hazard(self, t: Array) -> Array:
+        """The failure rate, pdf / sf."""
+        return jnp.exp(self._log_hazard_anywhere(t))
+
+    def ppf(self, p: Array) -> Array:
+        """The time by which a fraction p has failed."""
+        return self._time(-jnp.log1p(-jnp.asarray(p, dtype=float)))
+
+    def isf(self, p: Array) -> Array:
+        """The time that a fraction p survives."""
+        return self._time(-jnp.log(jnp.asarray(p, dtype=float)))
+
+    def mean(self) -> Array:
+        """The mean life; infinity where the tail is too heavy."""
+        return jnp.exp(self._broadcast(0.0)[0].log_mean_life())
+
+    def sample(self, key: Array, shape: int | tuple[int, ...] = ()) -> Array:
+        """Independent lifetimes, drawn with a JAX random key."""
+        shape = (shape,) if isinstance(shape, int) else tuple(shape)
+        shape = np.broadcast_shapes(shape, *map(np.shape, jax.tree.leaves(self)))
+        return self._time(jax.random.exponential(key, shape))
+
+
+def _level_gap(y: Array, args: tuple[Family, Array]) -> Array:
+    value = args[0].logcumhazard_y(y) - args[1]
+    # Far out, overflow makes NaN of what is surely beyond the root.
+    return jnp.where(jnp.isnan(value) & (jnp.abs(y) > 5), y * np.inf, value)
+
+
+def _invert(dist: Family, cum_hazard: Array) -> Array:
+    """Newton on the log cumulative hazard, which is nearly straight; else a bracketed search."""
+    args = (dist, special.log(cum_hazard))
+    fixed = jax.lax.stop_gradient(args)
+
+    def newton(carry: Any) -> Any:
+        value, rate = slope(lambda v: fixed[0].logcumhazard_y(v) - fixed[1], carry[0])
+        return carry[0] - value / rate, value, carry[2] + 1
+
+    def unsettled(carry: Any) -> Array:
+        return any_lane(jnp.abs(carry[1]) > 1e-8) & (carry[2] < 10)
+
+    def held(carry: Any) -> Any:
+        y, value, count = newton(carry)
+        return *select(jnp.abs(carry[1]) > 1e-8, (y, value), carry[:2]), count
+
+    # The first step is apart, as it evaluates the family at one point for all levels.
+    y, residual, _ = jax.lax.while_loop(unsettled, held, newton((jnp.zeros(()), None, 0)))
+    settled = (jnp.abs(residual) <= 1e-8) & jnp.isfinite(y)
+
+    def bracketed() -> Array:
+        root = find_root(_level_gap, fixed, 0.0, 4.0, tolerance=1e-15)
+        found = root.found & (jnp.abs(root.residual) < 1e-3)
+        return jnp.where(settled, y, jnp.where(found, root.x, np.nan))
+
+    return implicit_root(_level_gap, jax.lax.cond(any_lane(~settled), bracketed, lambda: y), args)
+
+
+def _integrate_survival(dist: Family) -> Array:
+    """ln of the integral of S: the trapezoid rule on a sinh-stretched log-time axis."""
+    centre = jax.lax.stop_gradient(dist.invert_y(1.0))
+    width = jax.lax.stop_gradient(jnp.minimum(1.0, 1 / slope(dist.logcumhazard_y, centre)[1]))
+    tau = np.linspace(-14.0, 14.0, 561)
+    y = centre + width * np.sinh(tau)
+    profile = y + jax.lax.stop_gradient(dist.logsf_y(y))
+    alive = profile > jnp.nanmax(profile) - 60.0
+    y = jnp.where(alive, y, centre)
+    terms = jnp.where(alive, y + dist.logsf_y(y) + np.log(np.cosh(tau) / 20), -np.inf)
+    # Where the last node that can be computed still counts, the tail decides: t S(t) that does
+    # not fall makes the mean infinite, and otherwise the sum would be cut short.
+    last = tau.size - 1 - jnp.argmax(jnp.isfinite(profile)[::-1])
+    cut = (profile[last] > jnp.nanmax(profile) - 25.0) & (profile[last] - y[last] > -1e6)
+    cut &= (y[last] > centre + 30) & alive[last]
+    heavy = profile[last] >= profile[last - 1] - 1e-9
+    value = jax.nn.logsumexp(terms) + jnp.log(width)
+    return jnp.where(cut, jnp.where(heavy, np.inf, np.nan), value)

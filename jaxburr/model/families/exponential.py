@@ -1,0 +1,31 @@
+"""The exponential distribution."""
+
+import jax.numpy as jnp
+
+from jaxburr.compiling.fields import positive
+from jaxburr.compiling.types import Array
+from jaxburr.model.families.base import Family
+from jaxburr.numerics import special
+
+
+class Exponential(Family):
+    """S(t) = exp(-rate t)."""
+
+    rate: Array = positive(unit=-1)
+
+    power_parameter = "rate"
+
+    def logcumhazard_y(self, y: Array) -> Array:
+        return jnp.log(self.rate) + y
+
+    def logsf_y(self, y: Array) -> Array:
+        return -self.rate * jnp.exp(y)
+
+    def loghazard_y(self, y: Array) -> Array:
+        return jnp.log(self.rate) + jnp.zeros_like(y)
+
+    def invert_y(self, cum_hazard: Array) -> Array:
+        return special.log(cum_hazard) - jnp.log(self.rate)
+
+    def log_mean_life(self) -> Array:
+        return -jnp.log(self.rate)

@@ -1,0 +1,38 @@
+"""The Weibull distribution."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.compiling.fields import positive
+from jaxburr.compiling.types import Array
+from jaxburr.model.families.base import Family, Rough
+from jaxburr.numerics import special
+
+
+class Weibull(Family):
+    """S(t) = exp(-(t / scale)^shape)."""
+
+    shape: Array = positive()
+    scale: Array = positive(unit=1)
+
+    def logcumhazard_y(self, y: Array) -> Array:
+        return self.shape * (y - jnp.log(self.scale))
+
+    def logsf_y(self, y: Array) -> Array:
+        # Where exp overflows, this form keeps the derivative of the survival 0 and not NaN.
+        z = self.logcumhazard_y(y)
+        return -jnp.where(z > 709.7, np.inf, jnp.exp(jnp.where(z > 709.7, 0.0, z)))
+
+    def loghazard_y(self, y: Array) -> Array:
+        return jnp.log(self.shape) - y + self.logcumhazard_y(y)
+
+    def invert_y(self, cum_hazard: Array) -> Array:
+        return jnp.log(self.scale) + special.log(cum_hazard) / self.shape
+
+    def log_mean_life(self) -> Array:
+        return jnp.log(self.scale) + lax.lgamma(1 + 1 / self.shape)
+
+    @classmethod
+    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+        return [{"shape": rough.shape}]

@@ -1,0 +1,269 @@
+"""Functionals: the quantities to estimate, each a function of a distribution."""
+
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxburr.compiling.fields import Constraint, bounded, constrained, positive
+from jaxburr.compiling.kernel import kernel
+from jaxburr.compiling.record import Record, ranges_of, replace, static, unchecked
+from jaxburr.compiling.types import Array
+from jaxburr.errors import DataError
+from jaxburr.model.families.base import Family
+from jaxburr.numerics import special
+from jaxburr.numerics.links import from_real, to_real
+from jaxburr.numerics.programs import Program, Tracked
+
+
+class Functional(Record):
+    """What the methods need of φ, for one distribution and one element of an array of times.
+
+    The link is an increasing map of φ's range onto the real line. Intervals and quantiles are
+    found on that scale, so they never leave the range.
+    """
+
+    # Whether φ is known to lie in [0, 1], so that its mean exists.
+    is_probability: ClassVar[bool] = False
+
+    def value(self, dist: Family) -> Array:
+        return jnp.exp(self.log_size(dist))
+
+    def log_size(self, dist: Family) -> Array:
+        """ln |φ|."""
+        raise NotImplementedError
+
+    def log(self, dist: Family) -> Array:
+        """ln φ, NaN where φ is negative."""
+        return self.log_size(dist)
+
+    def is_positive(self) -> Array:
+        return True
+
+    def link(self, dist: Family) -> Array:
+        return self.log_size(dist)
+
+    def unlink(self, x: Array) -> Array:
+        return jnp.exp(x)
+
+    def in_power(self, unit: Family) -> tuple[str, Array] | None:
+        """φ in the power parameter k, from the distribution with k = 1, if it is simple.
+
+        ("linear", m) is m k, ("exp", m) is exp(m k) and ("expm1", m) is 1 - exp(m k).
+        """
+        return None
+
+    def shape(self) -> tuple[int, ...]:
+        return field_shape(self)
+
+    def element(self, index: Array, shape: tuple[int, ...]) -> Self:
+        return field_element(self, index, shape)
+
+
+class Reliability(Functional):
+    """R(t), the probability of surviving past `t`, which may be an array."""
+
+    t: Array = constrained(Constraint(0.0, includes_lower=True))
+
+    is_probability = True
+
+    def __call__(self, dist: Family) -> Array:
+        return dist.sf(self.t)
+
+    def _y(self) -> Array:
+        return jnp.log(jnp.where(self.t == 0, 1e-300, self.t))
+
+    def log_size(self, dist: Family) -> Array:
+        return dist.logsf_y(self._y()) * jnp.sign(self.t)
+
+    def link(self, dist: Family) -> Array:
+        return jnp.where(self.t == 0, 1e3, -dist.logcumhazard_y(self._y()))
+
+    def unlink(self, x: Array) -> Array:
+        return jnp.exp(-jnp.exp(-x))
+
+    def in_power(self, unit: Family) -> tuple[str, Array]:
+        if unit.power_of == "sf":
+            return "exp", self.log_size(unit)
+        return "expm1", jnp.where(self.t == 0, -np.inf, unit.logcdf_y(self._y()))
+
+
+class Hazard(Functional):
+    """h(t), the failure rate at `t`, which may be an array."""
+
+    t: Array = positive()
+
+    def __call__(self, dist: Family) -> Array:
+        return dist.hazard(self.t)
+
+    def log_size(self, dist: Family) -> Array:
+        return dist.loghazard_y(jnp.log(self.t))
+
+    def in_power(self, unit: Family) -> tuple[str, Array] | None:
+        return ("linear", self.value(unit)) if unit.power_of == "sf" else None
+
+
+class Quantile(Functional):
+    """The time by which a fraction `p` has failed; `Quantile(0.1)` is the B10 life."""
+
+    p: Array = bounded(0, 1)
+
+    def __call__(self, dist: Family) -> Array:
+        return dist.ppf(self.p)
+
+    def log_size(self, dist: Family) -> Array:
+        return dist.invert_y(-jnp.log1p(-self.p))
+
+
+class MeanLife(Functional):
+    """The mean time to failure; infinite for a distribution whose tail is too heavy."""
+
+    def __call__(self, dist: Family) -> Array:
+        return dist.mean()
+
+    def log_size(self, dist: Family) -> Array:
+        return dist.log_mean_life()
+
+
+class Parameter(Functional):
+    """A parameter, which users give by its name."""
+
+    name: str = static()
+    constraint: Constraint = static()
+
+    def value(self, dist: Family) -> Array:
+        return getattr(dist, self.name)
+
+    def log_size(self, dist: Family) -> Array:
+        return jnp.log(self.value(dist) if self.is_positive() else jnp.abs(self.value(dist)))
+
+    def log(self, dist: Family) -> Array:
+        return jnp.log(self.value(dist))
+
+    def is_positive(self) -> bool:
+        return self.constraint.lower is not None and self.constraint.lower >= 0
+
+    def link(self, dist: Family) -> Array:
+        return to_real(self.constraint, self.value(dist))
+
+    def unlink(self, x: Array) -> Array:
+        return from_real(self.constraint, x)
+
+    def in_power(self, unit: Family) -> tuple[str, Array] | None:
+        return ("linear", 1.0) if self.name == unit.power_parameter else None
+
+
+class Formula(Functional):
+    """A user's function. Its range is found by trying it all over the parameter space."""
+
+    program: Program
+    index: Array = 0
+    never_negative: Array = False
+    never_above_one: Array = False
+
+    def _run(self, dist: Family) -> Tracked:
+        result = self.program(*dist._tracked())
+        if not self.program.shape:
+            return result
+        return jax.tree.map(lambda x: jnp.broadcast_to(x, self.shape()).ravel()[self.index], result)
+
+    def value(self, dist: Family) -> Array:
+        return self._run(dist).value
+
+    def log_size(self, dist: Family) -> Array:
+        value, log, _ = self._run(dist)
+        return special.log(jnp.abs(value)) if log is None else log
+
+    def log(self, dist: Family) -> Array:
+        return self.log_size(dist) + jnp.where(self.value(dist) < 0, np.nan, 0.0)
+
+    def is_positive(self) -> Array:
+        return self.never_negative
+
+    def link(self, dist: Family) -> Array:
+        value, log, _ = self._run(dist)
+        if log is None:
+            log = special.log(jnp.where(self.never_negative, value, 1.0))
+        is_unit = self.never_negative & self.never_above_one
+        unit_link = -special.log(-jnp.where(is_unit, log, -1.0))
+        return jnp.where(is_unit, unit_link, jnp.where(self.never_negative, log, value))
+
+    def unlink(self, x: Array) -> Array:
+        is_unit = self.never_negative & self.never_above_one
+        log = jnp.where(is_unit, -jnp.exp(-jnp.where(is_unit, x, 0.0)), x)
+        return jnp.where(self.never_negative, jnp.exp(jnp.where(self.never_negative, log, 0.0)), x)
+
+    def shape(self) -> tuple[int, ...]:
+        return self.program.shape
+
+    def element(self, index: Array, shape: tuple[int, ...]) -> Self:
+        if not self.program.shape:
+            return self
+        own = np.arange(np.prod(self.shape())).reshape(self.shape())
+        return replace(self, index=jnp.asarray(np.broadcast_to(own, shape).ravel())[index])
+
+
+def field_shape(record: Record) -> tuple[int, ...]:
+    """The shape to which the numeric fields of a record broadcast."""
+    return np.broadcast_shapes(*(np.shape(getattr(record, name)) for name in ranges_of(record)))
+
+
+def field_element(record: Any, index: Array, shape: tuple[int, ...]) -> Any:
+    """The record with each array field replaced by its element at a flat index of `shape`."""
+    fields = {name: getattr(record, name) for name in ranges_of(record)}
+    return replace(
+        record,
+        **{n: jnp.broadcast_to(x, shape).ravel()[index] for n, x in fields.items() if np.shape(x)},
+    )
+
+
+def as_functional(phi: Any, family: type[Family]) -> Functional:
+    """A parameter's name, a built-in functional or any function of a distribution."""
+    if isinstance(phi, Functional):
+        return phi
+    if isinstance(phi, str):
+        check_parameter_names([phi], family)
+        return Parameter(phi, ranges_of(family)[phi])
+    if isinstance(phi, type) or not callable(phi):
+        raise DataError(
+            "expected a parameter's name, a functional such as jb.Reliability(t) or jb.MeanLife(), "
+            f"or a function of a distribution, got {phi!r}"
+        )
+    formula = Formula(trace_on_family(phi, family, "the functional"))
+    never_negative, never_above_one = _range(formula, family=family)
+    return replace(formula, never_negative=never_negative, never_above_one=never_above_one)
+
+
+def trace_on_family(f: Any, family: type[Family], label: str) -> Program:
+    """A user's function of a distribution, as a program."""
+    scalar = jax.ShapeDtypeStruct((), np.float64)
+    abstract = unchecked(family, **dict.fromkeys(ranges_of(family), scalar))
+    try:
+        return Program.of(f, (abstract,), label)
+    except AttributeError as error:
+        if isinstance(error.obj, family):
+            check_parameter_names([str(error.name)], family)
+        raise
+
+
+def check_parameter_names(names: Any, family: type[Family]) -> None:
+    for name in names:
+        if name not in ranges_of(family):
+            known = ", ".join(ranges_of(family))
+            raise DataError(f"{family.__name__} has no parameter {name!r}; it has {known}")
+
+
+@kernel
+def _range(formula: Formula, *, family: type[Family]) -> tuple[Array, Array]:
+    size = len(ranges_of(family))
+    rng = np.random.default_rng(0)
+    points = rng.standard_normal((size, 600)) * rng.choice([0.3, 1.0, 3.0, 12.0], (size, 600))
+
+    def at(u: Array) -> Array:
+        items = zip(ranges_of(family).items(), u, strict=True)
+        dist = unchecked(family, **{name: from_real(c, x) for (name, c), x in items})
+        return formula.program(*dist._tracked()).value
+
+    values = jax.vmap(at)(points.T)
+    return ~jnp.any(values < 0) & jnp.any(values > 0), ~jnp.any(values > 1)

@@ -1,0 +1,215 @@
+"""The one likelihood that serves every observation scheme."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.compiling.record import Record, replace
+from jaxburr.compiling.traced import is_traced
+from jaxburr.compiling.types import Array
+from jaxburr.model.families.base import Family
+from jaxburr.numerics import special
+
+# Longer sums run block by block, so that memory does not grow as rows times quadrature nodes.
+_BLOCK = 256
+# Beyond this, padding to a power of two would waste more time than a new compilation takes.
+_LONG = 2**18
+
+
+class Points(NamedTuple):
+    """Log-times, with their weights on the log-hazard and on the log-survival."""
+
+    y: Array
+    hazard: Array
+    survival: Array
+
+
+class Lefts(NamedTuple):
+    """Log-times, with their weights on the log-CDF."""
+
+    y: Array
+    weight: Array
+
+
+class Intervals(NamedTuple):
+    """Log-times, with their weights on ln(S(lower) - S(upper))."""
+
+    lower: Array
+    upper: Array
+    weight: Array
+
+
+class PowerSums(NamedTuple):
+    """The part of a log-likelihood that is `constant + events ln k - exposure k`."""
+
+    constant: Array
+    events: Array
+    exposure: Array
+
+
+class Terms(Record):
+    """A log-likelihood as weighted sums, without combinatorial constants.
+
+    Weight 0 pads. A negative weight conditions: on survival to entry, or on a lower record.
+    """
+
+    points: Points
+    lefts: Lefts | None = None
+    intervals: Intervals | None = None
+
+    def is_consistent(self) -> Array:
+        return jnp.isfinite(sum(special.total(leaf) for leaf in jax.tree.leaves(self)))
+
+    def padded(self) -> "Terms":
+        """The same terms at a standard size, so that similar samples share a compilation."""
+        return Terms(_pad(self.points, 64), _pad(self.lefts, 16), _pad(self.intervals, 16))
+
+    def log_likelihood(self, dist: Family, sums: PowerSums | None = None) -> Array:
+        """ln L. `sums` may be given for a family whose survival is a power."""
+        if dist.power_parameter is not None and dist.power_of == "sf":
+            sums = self.power_sums(dist) if sums is None else sums
+            k = getattr(dist, dist.power_parameter)
+            value = sums.constant + sums.events * jnp.log(k) - sums.exposure * k
+        else:
+            value = _sum(
+                lambda p: special.total(
+                    _weighted(p.hazard, dist.loghazard_y(p.y))
+                    + _weighted(p.survival, dist.logsf_y(p.y))
+                ),
+                self.points,
+            )
+        if self.lefts is not None:
+            value += _sum(lambda p: _total(p.weight, dist.logcdf_y(p.y)), self.lefts)
+        if self.intervals is not None:
+            value += _sum(
+                lambda p: _total(p.weight, log_between(dist, p.lower, p.upper)), self.intervals
+            )
+        return value
+
+    def power_sums(self, dist: Family) -> PowerSums:
+        """Sufficient statistics for the power parameter, at the other parameters of `dist`.
+
+        For a power of the survival they hold all the points. For a power of the CDF they hold
+        the failures and the left-censored units.
+        """
+        unit = replace(dist, **{str(dist.power_parameter): 1.0})
+        events = special.total(self.points.hazard)
+        if dist.power_of == "sf":
+            constant, exposure = _sum(
+                lambda p: (
+                    _total(p.hazard, unit.loghazard_y(p.y)),
+                    -special.total(unit.logsf_y(p.y), p.survival),
+                ),
+                self.points,
+            )
+            return PowerSums(constant, events, exposure)
+        density, log_cdf = _sum(
+            lambda p: (_total(p.hazard, unit.logpdf_y(p.y)), _total(p.hazard, unit.logcdf_y(p.y))),
+            self.points,
+        )
+        exposure = -log_cdf
+        if self.lefts is not None:
+            exposure -= _sum(lambda p: _total(p.weight, unit.logcdf_y(p.y)), self.lefts)
+        return PowerSums(density - log_cdf, events, exposure)
+
+    def is_gamma_kernel(self, family: type[Family]) -> bool:
+        """Whether `power_sums` is known to hold the whole likelihood."""
+        if family.power_parameter is None or self.intervals is not None:
+            return False
+        if family.power_of == "sf":
+            return self.lefts is None
+        weights = (self.points.hazard, self.points.survival)
+        return not is_traced(weights) and bool(np.array_equal(*weights))
+
+    def reweighted(self, f: Callable[[Array], Array]) -> "Terms":
+        """The same times with `f` applied to every array of weights."""
+        points, lefts, intervals = self.points, self.lefts, self.intervals
+        return Terms(
+            Points(points.y, f(points.hazard), f(points.survival)),
+            lefts and replace(lefts, weight=f(lefts.weight)),
+            intervals and replace(intervals, weight=f(intervals.weight)),
+        )
+
+    def events(self) -> tuple[Array, Array]:
+        """A representative log-time and a count for everything that is known to have failed."""
+        parts = [(self.points.y, self.points.hazard)]
+        if self.lefts is not None:
+            parts.append((self.lefts.y, jnp.maximum(self.lefts.weight, 0.0)))
+        if self.intervals is not None:
+            parts.append(((self.intervals.lower + self.intervals.upper) / 2, self.intervals.weight))
+        times, counts = zip(*parts, strict=True)
+        return jnp.concatenate(times), jnp.concatenate(counts)
+
+    def first_failed(self) -> Array:
+        """The earliest log-time by which some unit is known to have failed."""
+        parts = [(self.points.y, self.points.hazard), self.lefts, self.intervals]
+        return jnp.min(
+            jnp.concatenate([jnp.where(p[-1] > 0, p[-2], np.inf) for p in parts if p is not None])
+        )
+
+    def last_alive(self) -> Array:
+        """The latest log-time up to which some unit is known to have survived."""
+        parts = [self.points, self.intervals]
+        return jnp.max(
+            jnp.concatenate([jnp.where(p[-1] > 0, p[0], -np.inf) for p in parts if p is not None])
+        )
+
+    def is_tied(self) -> Array:
+        """Whether every observation is consistent with all lifetimes being one and the same."""
+        return self.last_alive() <= self.first_failed()
+
+
+def log_between(dist: Family, lower: Array, upper: Array) -> Array:
+    """ln P(lower < ln T <= upper), through cumulative hazards so that neither tail is lost."""
+    start, end = dist.logcumhazard_y(lower), dist.logcumhazard_y(upper)
+    return special.log_complement(end + special.log1mexp(start - end)) - jnp.exp(start)
+
+
+def _weighted(weight: Array, values: Array) -> Array:
+    return jnp.where(weight == 0, 0.0, weight * values)
+
+
+def _total(weight: Array, values: Array) -> Array:
+    return special.total(jnp.where(weight == 0, 0.0, values), weight)
+
+
+def _sum(f: Callable[[Any], Any], rows: Any) -> Any:
+    size = rows[0].shape[0]
+    if size <= _BLOCK:
+        return f(rows)
+    rows = _pad_to(rows, -(-size // _BLOCK) * _BLOCK)
+    blocks = jax.tree.map(lambda x: jnp.reshape(x, (-1, _BLOCK)), rows)
+    shapes = jax.eval_shape(f, jax.tree.map(lambda x: x[0], blocks))
+    zeros = jax.tree.map(lambda s: jnp.zeros(s.shape), shapes)
+
+    def add(carry: Any, block: Any) -> tuple[Any, None]:
+        return jax.tree.map(jnp.add, carry, jax.checkpoint(f)(block)), None
+
+    return lax.scan(add, zeros, blocks)[0]
+
+
+def _pad(rows: Any, smallest: int) -> Any:
+    if rows is None:
+        return None
+    size = rows[0].shape[0]
+    step = max(smallest, 1 << (size - 1).bit_length())
+    if size > _LONG:
+        step //= 16
+    return _pad_to(rows, -(-size // step) * step)
+
+
+def _pad_to(rows: Any, size: int) -> Any:
+    extra = size - rows[0].shape[0]
+    if extra == 0:
+        return rows
+    times = 2 if isinstance(rows, Intervals) else 1
+    columns = []
+    for i, column in enumerate(rows):
+        xp: Any = jnp if is_traced(column) else np
+        filler = xp.repeat(column[:1], extra) if i < times else np.zeros(extra)
+        columns.append(xp.concatenate([column, filler]))
+    return type(rows)(*columns)

@@ -1,0 +1,120 @@
+"""A family, its data and its prior, as one function of the free parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxburr.compiling.fields import Constraint
+from jaxburr.compiling.record import (
+    Record,
+    checked,
+    ranges_of,
+    replace,
+    static,
+    unchecked,
+)
+from jaxburr.compiling.types import Array, Vector
+from jaxburr.errors import DataError
+from jaxburr.model.families.base import Family
+from jaxburr.model.functionals import check_parameter_names
+from jaxburr.model.joint_prior import JointPrior
+from jaxburr.model.likelihood import PowerSums, Terms
+from jaxburr.numerics.links import from_real, log_jacobian, to_real
+
+
+class Problem(Record):
+    """Points `u` are unconstrained coordinates of the parameters in `free`.
+
+    `prior_power` raises the prior's density of u to a power, for sensitivity analysis. `sums`
+    caches the sums over the data for points that differ in the power parameter only.
+    """
+
+    terms: Terms
+    fixed: dict[str, Array]
+    family: type[Family] = static()
+    prior: JointPrior | None = None
+    prior_power: Array = None
+    sums: PowerSums | None = None
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The power parameter comes last, where a grid needs no new pass over the data for it."""
+        names = [name for name in ranges_of(self.family) if name not in self.fixed]
+        return tuple(sorted(names, key=lambda name: name == self.family.power_parameter))
+
+    def ranges(self) -> list[Constraint]:
+        own = [ranges_of(self.family)[name] for name in self.free]
+        if self.prior is None:
+            return own
+        return [c.intersect(self.prior.support(n)) for n, c in zip(self.free, own, strict=True)]
+
+    def is_consistent(self) -> Array:
+        ok: Array = True
+        for name, value in self.fixed.items():
+            ok = ok & ranges_of(self.family)[name].holds(value)
+        return ok
+
+    def dist_at(self, parameters: Vector) -> Family:
+        return unchecked(self.family, **self.fixed, **dict(zip(self.free, parameters, strict=True)))
+
+    def parameters(self, u: Vector) -> Vector:
+        return tuple(from_real(c, x) for c, x in zip(self.ranges(), u, strict=True))
+
+    def dist(self, u: Vector) -> Family:
+        return self.dist_at(self.parameters(u))
+
+    def log_jacobian(self, u: Vector) -> Array:
+        return sum(log_jacobian(c, x) for c, x in zip(self.ranges(), u, strict=True))
+
+    def log_prior(self, dist: Family) -> Array:
+        value = 0.0 if self.prior is None else self.prior.log_density(dist)
+        if self.prior_power is None:
+            return value
+        pairs = zip(self.free, self.ranges(), strict=True)
+        jacobian = sum(log_jacobian(c, to_real(c, getattr(dist, name))) for name, c in pairs)
+        return self.prior_power * (value + jacobian) - jacobian
+
+    def log_joint(self, dist: Family) -> Array:
+        return self.terms.log_likelihood(dist, self.sums) + self.log_prior(dist)
+
+
+def log_height(u: Vector, problem: Problem) -> Array:
+    """The log-likelihood, plus the log-prior as a density of the family's own parameters."""
+    return problem.log_joint(problem.dist(u))
+
+
+def log_density(u: Vector, problem: Problem) -> Array:
+    """The unnormalised log-posterior as a density of u."""
+    return log_height(u, problem) + problem.log_jacobian(u)
+
+
+def hoist(u: Vector, problem: Problem) -> Problem:
+    """The model for points that differ from u in the last coordinate only."""
+    family = problem.family
+    if problem.free[-1] != family.power_parameter or family.power_of != "sf":
+        return problem
+    return replace(problem, sums=problem.terms.power_sums(problem.dist(u)))
+
+
+def check_family(family: Any) -> type[Family]:
+    if isinstance(family, Family):
+        raise DataError(f"give the family, {type(family).__name__}, and not a distribution")
+    if not (isinstance(family, type) and issubclass(family, Family) and ranges_of(family)):
+        raise DataError(f"expected a family with parameters, such as jb.Burr12, got {family!r}")
+    return family
+
+
+def check_fixed(family: type[Family], fixed: Any) -> dict[str, Array]:
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise DataError(f'fixed must be a dict such as {{"c": 2.0}}, got {fixed!r}')
+    check_parameter_names(fixed, family)
+    if len(fixed) == len(ranges_of(family)):
+        raise DataError(f"every parameter of {family.__name__} is fixed: leave one to estimate")
+    values = {n: checked(x, ranges_of(family)[n], f"fixed {n}") for n, x in fixed.items()}
+    for name, value in values.items():
+        if np.ndim(value):
+            raise DataError(f"fixed {name} must be one number: use jax.vmap for a grid")
+    return values

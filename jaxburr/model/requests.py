@@ -1,0 +1,62 @@
+"""What a loss or an interval may ask of a posterior. Every method answers every request."""
+
+from typing import NamedTuple
+
+from jaxburr.compiling.fields import bounded, real
+from jaxburr.compiling.record import Record, static
+from jaxburr.compiling.types import Array
+from jaxburr.numerics.programs import Program
+
+
+class Request(Record):
+    """A summary of the posterior of a functional φ. Its constrained fields may be arrays."""
+
+
+class Mean(Request):
+    """E[φ], or with `log` the geometric mean exp E[ln φ]."""
+
+    log: bool = static(default=False)
+
+
+class ExponentialMean(Request):
+    """ln E[exp(sφ)] / s, or with `log` the power mean E[φ^s]^(1/s). At s = 0, the `Mean`."""
+
+    s: Array = real()
+    log: bool = static(default=False)
+
+
+class Fractile(Request):
+    """The p-quantile of φ."""
+
+    p: Array = bounded(0, 1)
+
+
+class Shortest(Request):
+    """Both ends of the shortest interval that holds φ with probability `level`."""
+
+    level: Array = bounded(0, 1)
+
+
+class Minimiser(Request):
+    """The estimate e that minimises E[loss(e, φ)]."""
+
+    loss: Program
+
+
+class Forecast(Request):
+    """The log-time that a future observation stays below with probability p."""
+
+    p: Array = bounded(0, 1)
+
+
+class Answer(NamedTuple):
+    """A value with its estimated absolute error, which is NaN where a method has none.
+
+    `doubt` tells whether more effort could help: the relative error, infinity after a search
+    that failed, and 0 for a verdict that is final.
+    """
+
+    value: Array
+    error: Array
+    status: Array
+    doubt: Array

@@ -1,0 +1,1 @@
+"""Rules and grids for integrals over a few variables."""

@@ -1,0 +1,172 @@
+"""A trapezoid grid that follows a density, however skewed or curved it is.
+
+Each axis is centred and scaled by the mode and curvature given the axes before it, which
+straightens a ridge. A sinh stretch reaches long tails, and the ends move until the density has
+died out. On such an integrand the trapezoid rule converges exponentially, and leaving out every
+second node gives an error estimate for free.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxburr.compiling.types import Array, Matrix, Vector
+from jaxburr.numerics.derivatives import attach
+from jaxburr.numerics.linalg import basis, factorise
+from jaxburr.numerics.newton import Objective, Optimum, search
+from jaxburr.numerics.quadrature.rules import Rule, along, on_lines
+
+_STRETCH = 3.0  # standard deviations within which the nodes are nearly even
+_FIRST_END = 7.5  # on the stretched axis; about 18 standard deviations
+_DEPTH = {1: 50.0, 2: 42.0, 3: 30.0, 4: 20.0}  # fall in log-density at which an axis ends
+_DEAD = -300.0  # log-weight below which a node is dropped
+_MAX_PASSES = 10
+
+
+class Grid(NamedTuple):
+    """A rule, its nodes as one cube a variable, and the mode.
+
+    In the rule, dropped nodes are moved onto live ones, so that nothing overflows on them.
+    """
+
+    rule: Rule
+    cubes: Vector
+    centre: Vector
+
+
+def adaptive_grid(
+    f: Objective, mode: Optimum, args: Any, size: int, hoist: Callable[[Vector, Any], Any]
+) -> Grid:
+    """A grid of `size` nodes an axis for the density exp f(x, args).
+
+    `hoist(x, args)` returns args that are cheaper for points differing from x in the last variable
+    only. The nodes are constants; the weights are differentiable in `args`.
+    """
+    mode, fixed_args = lax.stop_gradient((mode, args))
+    dim = len(mode.x)
+    cubes, log_f, log_volume = _fit_ends(f, mode, fixed_args, size, hoist)
+
+    # From here on the grid is a list of lines along the last axis.
+    lines = [cube.reshape(-1, size) for cube in cubes]
+    log_f, log_volume = log_f.reshape(-1, size), log_volume.reshape(-1, size)
+    peak = jnp.max(log_f + log_volume)
+    alive = log_f + log_volume > peak + _DEAD
+    line_alive = jnp.any(alive, axis=1)
+    outer = tuple(
+        jnp.where(line_alive, x[:, 0], m) for x, m in zip(lines[:-1], mode.x, strict=False)
+    )
+    a_live_one = jnp.max(jnp.where(alive, lines[-1], -np.inf), axis=1)
+    last = jnp.where(alive, lines[-1], jnp.where(line_alive, a_live_one, mode.x[-1])[:, None])
+
+    log_f = attach(functools.partial(_on_lines, f), log_f, (outer, last, args))
+    log_weights = jnp.where(alive, log_f + log_volume - peak, -np.inf).ravel()
+    weights = jnp.exp(log_weights)
+    mass = jnp.sum(weights)
+    weights = weights / mass
+
+    fixed = lax.stop_gradient(weights)
+    indices = [lax.broadcasted_iota(np.int32, (size,) * dim, axis).ravel() for axis in range(dim)]
+    checks = tuple(sign * fixed for sign in alternations(indices))
+    edges = 10.0 * fixed * sum((i == 0) | (i == size - 1) for i in indices)
+    noise = 1e-15 * (20 + jnp.abs(mode.value))
+    rule = Rule(
+        lines=((outer, last),),
+        weights=weights,
+        log_weights=log_weights - jnp.log(mass),
+        checks=checks,
+        edges=edges,
+        noise=noise,
+        log_integral=peak + jnp.log(mass),
+        log_integral_error=sum(jnp.abs(jnp.sum(c)) for c in checks) + jnp.sum(edges) + noise,
+    )
+    return Grid(rule, cubes, mode.x)
+
+
+def alternations(indices: list[Array]) -> list[Array]:
+    """Signs that turn the weights into their difference from those of half the nodes."""
+    if len(indices) > 1:
+        indices = [*indices, sum(indices)]
+    return [1.0 - 2.0 * (i & 1) for i in indices]
+
+
+def _on_lines(f: Objective, point: tuple[Vector, Array, Any]) -> Array:
+    outer, last, args = point
+
+    bundle = lambda lines: on_lines(lambda x: f(x, args), *lines)
+    size = last.shape[1]
+    if last.shape[0] <= size:
+        return bundle((outer, last))
+    planes = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), (outer, last))
+    return lax.map(jax.checkpoint(bundle), planes).reshape(last.shape)
+
+
+def _fit_ends(
+    f: Objective, mode: Optimum, args: Any, size: int, hoist: Any
+) -> tuple[Vector, Array, Array]:
+    dim = len(mode.x)
+    cube = jnp.zeros((size,) * dim)
+
+    def one_pass(carry: Any) -> Any:
+        ends, _, _, count = carry
+        laid = _lay(f, mode, args, ends, size, hoist)
+        log_w = laid[1] + laid[2]
+        profiles = jnp.stack(
+            [jnp.max(log_w, axis=tuple(a for a in range(dim) if a != i)) for i in range(dim)]
+        )
+        counts = profiles > jnp.max(profiles) - _DEPTH[dim]
+        counts = jnp.stack([counts, counts[:, ::-1]], axis=1)  # from the lower and the upper end
+        spare = jnp.argmax(counts, axis=2) - 1
+        step = jnp.sum(ends, axis=1, keepdims=True) / (size - 1)
+        moved = jnp.where(spare < 0, ends + 2.0 + count, ends - (spare - 0.5) * step)
+        again = jnp.any(spare < 0) | jnp.any(jnp.sum(spare, axis=1) > 0.12 * size + 1)
+        return jnp.minimum(moved, 40.0), laid, again, count + 1
+
+    first = (jnp.full((dim, 2), _FIRST_END, dtype=float), ((cube,) * dim, cube, cube), True, 0)
+    return lax.while_loop(lambda c: c[2] & (c[3] < _MAX_PASSES), one_pass, first)[1]
+
+
+def _lay(
+    f: Objective, mode: Optimum, args: Any, ends: Array, size: int, hoist: Any
+) -> tuple[Vector, Array, Array]:
+    """Nodes, log-density and log-volume; axis i runs from -ends[i, 0] to ends[i, 1]."""
+    dim = len(mode.x)
+    step = jnp.sum(ends, axis=1) / (size - 1)
+    growth = jnp.exp((step[:, None] * np.arange(size)[None] - ends[:, :1]) / _STRETCH)
+    offsets = _STRETCH * (growth - 1 / growth) / 2
+    log_steps = jnp.log(step[:, None] * (growth + 1 / growth) / 2)
+
+    def descend(prefix: Vector, centre: Vector, curvature: Matrix, args: Any, volume: Array) -> Any:
+        axis = len(prefix)
+        covariance = factorise(curvature).solve(basis(dim - axis, 0))
+        scale = jnp.sqrt(covariance[0])
+        # A line so far out that its search failed has no usable curvature, and no mass.
+        usable = scale < 1e3 * (1 + jnp.abs(centre[0]))
+        scale = jnp.where(usable, scale, 1.0)
+        lean = [jnp.where(usable, c / covariance[0], 0.0) for c in covariance[1:]]
+        volume = volume + jnp.log(scale)
+
+        def at(node: tuple[Array, Array]) -> Any:
+            shift = scale * node[0]
+            x = (*prefix, centre[0] + shift)
+            if axis == dim - 1:
+                value = f(x, args)
+                return x, jnp.where(value < np.inf, value, -np.inf), volume + node[1]
+            guess = tuple(c + slope * shift for c, slope in zip(centre[1:], lean, strict=True))
+            inner = hoist((*x, *guess), args) if axis == dim - 2 else args
+            found = search(
+                lambda rest, a: f((*a[0], *rest), a[1]),
+                guess,
+                (x, inner),
+                tolerance=1e-9,
+                max_steps=60,
+            )
+            return descend(x, found.x, found.curvature, inner, volume + node[1])
+
+        return along(at, (offsets[axis], log_steps[axis]), dim - axis)
+
+    return descend((), mode.x, mode.curvature, args, 0.0)

@@ -1,0 +1,1 @@
+"""Running a study in chunks, on threads or on a cluster."""

@@ -1,0 +1,218 @@
+"""A study described in JSON, to tell whether two are the same.
+
+The description is a stored format. It uses public names and values only. Code that a user wrote
+is described by its values at fixed probe points, and those are compared with a tolerance, so that
+it means the same in another process and under another version of Python or JAX.
+"""
+
+import dataclasses
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxburr
+from jaxburr.compiling.record import ranges_of, unchecked
+from jaxburr.compiling.types import Array
+from jaxburr.model import losses, priors
+from jaxburr.model.families.base import Family
+from jaxburr.model.functionals import Functional, Parameter
+from jaxburr.model.joint_prior import Factor, JointPrior
+from jaxburr.study import schemes
+from jaxburr.study.estimators import Bayes, EmpiricalBayes, Estimator
+from jaxburr.study.plan import Drawn, Group, Member, Plan
+from jaxburr.study.summary.report import strict
+
+# Changing any of these makes stored studies with users' code impossible to resume.
+_OFFSETS = np.array([0.0, 0.11, -0.23, 0.47, -0.71, 1.3, -1.7, 2.9, -4.3, 7.1, -9.7])
+_TIMES = np.array([1.3e-6, 2.3e-3, 0.071, 0.53, 1.9, 17.0, 430.0, 2.9e4, 3.7e7])
+_RATIOS = np.array([-0.6, 0.13, 0.83, 1.07, 1.9, 11.0])
+_TOLERANCE = 1e-8
+
+
+def describe(plan: Plan, estimators: Mapping[str, Estimator]) -> dict[str, Any]:
+    """Functions are taken from the plan, which holds them as they were when the study was made."""
+    probes = _Probes(plan)
+    if isinstance(plan.truth, Drawn):
+        truth = {"type": "FromPrior", "family": probes.family(plan.family)}
+        truth |= {"fixed": _values(plan.truth.fixed)}
+        truth["prior"] = probes.prior(plan.truth.prior, plan.family, plan.truth.fixed, drawn=True)
+    else:
+        truth = {"family": probes.family(plan.family), "parameters": _fields(plan.truth)}
+    places = {m.name: (group, m) for group in plan.groups for m in group.members}
+    targets = zip(plan.target_names, plan.targets, strict=True)
+    return strict(
+        {
+            "truth": truth,
+            "scheme": _built_in(plan.scheme, schemes) or probes.scheme(),
+            "targets": {name: probes.target(phi) for name, phi in targets},
+            "estimators": {n: probes.estimator(e, *places[n]) for n, e in estimators.items()},
+        }
+    )
+
+
+def difference(stored: Any, current: Any, path: str = "") -> str | None:
+    """The first way in which two descriptions differ, in words."""
+    if not (isinstance(stored, dict) and isinstance(current, dict)):
+        return None if stored == current else _changed(path, stored, current)
+    if stored.get("type") != current.get("type") and path not in ("targets", "estimators"):
+        return _changed(path, stored, current)
+    is_code = stored.get("type") == "custom"
+    for key in {**stored, **current}:
+        place = f"{path}.{key}" if path else key
+        if key not in stored or key not in current:
+            return f"{place!r} was {'removed' if key in stored else 'added'}"
+        if is_code and key == "probes":
+            if not _agree(stored[key], current[key]):
+                return f"the code of {path!r} gives other values"
+        elif (not is_code or key != "name") and (
+            found := difference(stored[key], current[key], place)
+        ):
+            return found
+    return None
+
+
+def has_code(description: Any) -> bool:
+    """Whether any part is known only by its probes."""
+    return isinstance(description, dict) and (
+        description.get("type") == "custom" or any(map(has_code, description.values()))
+    )
+
+
+def _changed(path: str, stored: Any, current: Any) -> str:
+    def show(value: Any) -> str:
+        text = json.dumps(value)
+        return text if len(text) < 80 else text[:76] + " ..."
+
+    return f"{path!r} was {show(stored)} and is now {show(current)}"
+
+
+def _agree(stored: list[Any], current: list[Any]) -> bool:
+    """Probes that overflowed on either side say nothing: another version may reach further."""
+    if len(stored) != len(current):
+        return False
+    a, b = np.array(stored, float), np.array(current, float)
+    finite = np.isfinite(a) & np.isfinite(b)
+    if not finite.any():
+        return np.isfinite(a).any() == np.isfinite(b).any()
+    a, b = a[finite], b[finite]
+    with np.errstate(all="ignore"):
+        noise = 1e-12 * min(float(np.median(np.abs(a))), 1.0) + 1e-290
+        return bool(np.allclose(a, b, rtol=_TOLERANCE, atol=noise))
+
+
+def _values(values: Mapping[str, Any]) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, jax.Array | np.ndarray | np.generic):
+            return np.asarray(value).tolist()
+        return value if isinstance(value, str | int | float) else None
+
+    return {name: plain(value) for name, value in values.items() if not name.startswith("_")}
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return _values(
+        {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    )
+
+
+def _is_public(kind: type, home: Any) -> bool:
+    return not kind.__name__.startswith("_") and getattr(home, kind.__name__, None) is kind
+
+
+def _built_in(record: Any, home: Any) -> dict[str, Any] | None:
+    """Fields at their defaults are left out, so that a later version can add some."""
+    if not _is_public(type(record), home):
+        return None
+    defaults = {field.name: field.default for field in dataclasses.fields(record)}
+    given = {name: value for name, value in _fields(record).items() if value != defaults[name]}
+    return {"type": type(record).__name__, **given}
+
+
+def _custom(f: Callable[..., Array], *points: Any, **more: Any) -> dict[str, Any]:
+    values = np.asarray(jax.jit(jax.vmap(f))(*points), float).ravel()
+    return {"type": "custom", **more, "probes": values}
+
+
+class _Probes:
+    """Describes the parts of one plan. Probe distributions lie around the truth, near and far."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def distributions(self, family: type[Family]) -> Family:
+        truth = self.plan.truth
+        known = truth.fixed if isinstance(truth, Drawn) else _fields(truth)
+        values = {}
+        for n, (name, constraint) in enumerate(ranges_of(family).items()):
+            offsets = np.append(0.0, np.roll(_OFFSETS[1:], n))
+            lower, upper = constraint.lower, constraint.upper
+            centre = known.get(name) if family is self.plan.family else None
+            if upper is not None and lower is not None:
+                values[name] = lower + (upper - lower) / (1 + np.exp(-offsets))
+            elif lower is not None:
+                values[name] = lower + (1.0 if centre is None else centre - lower) * np.exp(offsets)
+            else:
+                values[name] = (0.0 if centre is None else centre) + offsets
+        return unchecked(family, **values)
+
+    def family(self, family: type[Family]) -> Any:
+        if _is_public(family, jaxburr):
+            return family.__name__
+        return _custom(
+            lambda dist: Family.logsf(dist, _TIMES),
+            self.distributions(family),
+            name=family.__name__,
+            ranges={name: [c.lower, c.upper] for name, c in ranges_of(family).items()},
+        )
+
+    def scheme(self) -> dict[str, Any]:
+        # Its samples are compared when a stored replication is computed again.
+        scheme = self.plan.scheme
+        return {"type": "custom", "name": type(scheme).__name__, "fields": _fields(scheme)}
+
+    def target(self, phi: Functional) -> Any:
+        if isinstance(phi, Parameter):
+            return phi.name
+        return _built_in(phi, jaxburr) or _custom(phi.value, self.distributions(self.plan.family))
+
+    def loss(self, loss: losses.Loss) -> dict[str, Any]:
+        truths = np.repeat(_TIMES, _RATIOS.size)
+        estimates = truths * np.tile(_RATIOS, _TIMES.size)
+        return _built_in(loss, losses) or _custom(lambda e, t: loss(e, t), estimates, truths)
+
+    def prior(
+        self, prior: JointPrior, family: type[Family], fixed: Any, drawn: bool = False
+    ) -> dict[str, Any]:
+        def custom(factor: Factor) -> dict[str, Any]:
+            def at(dist: Family) -> Array:
+                key = jax.random.key(0, impl="threefry2x32")
+                draws = factor.draw(key, family, fixed) if drawn else {}
+                return jnp.stack([factor.log_density(dist), *(draws[n] for n in sorted(draws))])
+
+            return _custom(at, self.distributions(family))
+
+        return {",".join(f.names): _built_in(f.prior, priors) or custom(f) for f in prior.factors}
+
+    def estimator(self, given: Estimator, group: Group, member: Member) -> dict[str, Any]:
+        """Options that are not in use are left out, as any that a later version adds will be."""
+        found = {"type": "MLE", "family": self.family(group.family), "fixed": _values(group.fixed)}
+        found["loss"] = self.loss(member.loss)
+        if member.interval is not None:
+            found |= _values({"interval": member.interval, "kind": member.kind})
+        if given.ks is not None:
+            found["ks"] = float(given.ks)
+        if isinstance(given, Bayes):
+            prior = group.prior and self.prior(group.prior, group.family, group.fixed)
+            found |= {"type": "Bayes", "prior": prior or "default", "method": given.method}
+            if member.prediction is not None:
+                steps, new_units = member.event
+                event = {"prediction": member.prediction, "steps": steps, "new_units": new_units}
+                found |= _values(event)
+        if isinstance(given, EmpiricalBayes):
+            hold = [given.hold] if isinstance(given.hold, str) else sorted(given.hold)
+            found |= {"type": "EmpiricalBayes", "marginal": given.marginal, "hold": hold}
+        return found

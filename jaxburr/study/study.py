@@ -1,0 +1,160 @@
+"""A Monte Carlo study: one truth, one scheme, and estimators to compare."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxburr.compiling.kernel import kernel, require_float64
+from jaxburr.compiling.record import replace
+from jaxburr.compiling.traced import is_traced
+from jaxburr.compiling.types import Array
+from jaxburr.errors import DataError, EstimationWarning
+from jaxburr.model.data import Data
+from jaxburr.model.families.base import Family
+from jaxburr.study.estimators import Estimator, FromPrior
+from jaxburr.study.kernel.replicate import simulate
+from jaxburr.study.kernel.risk import mean_losses
+from jaxburr.study.plan import Plan, make_plan
+from jaxburr.study.running import runner, stopping
+from jaxburr.study.running.pool import Pool, Threads
+from jaxburr.study.schemes import Scheme
+from jaxburr.study.storage import fingerprint, resuming
+from jaxburr.study.storage.store import Store, writing
+from jaxburr.study.summary.result import StudyResult
+from jaxburr.study.summary.tally import Tally
+
+MAX_REPLICATIONS = 2**32
+
+
+class Study:
+    """Simulate samples from `truth` under `scheme`, and estimate each target with each estimator.
+
+    `fixed` holds parameters that the estimators treat as known, unless they say otherwise.
+    Replication i depends on the seed and on i alone.
+    """
+
+    def __init__(
+        self,
+        truth: Family | FromPrior,
+        scheme: Scheme,
+        targets: Mapping[str, Any],
+        estimators: Mapping[str, Estimator],
+        fixed: Mapping[str, Array] | None = None,
+    ) -> None:
+        self._plan = make_plan(truth, scheme, targets, estimators, fixed)
+        self.truth, self.scheme, self.fixed = truth, scheme, fixed
+        self.targets, self.estimators = dict(targets), dict(estimators)
+
+    def run(
+        self,
+        replications: int | None = None,
+        seed: int = 0,
+        *,
+        progress: bool | None = None,
+        out: str | os.PathLike[str] | None = None,
+        client: Any = None,
+        chunk_size: int | None = None,
+        workers: int | None = None,
+        keep_estimates: bool = True,
+        target_error: float | Mapping[str, float] | None = None,
+    ) -> StudyResult:
+        """Run replications 0 to `replications` - 1, on all cores and local devices.
+
+        progress: whether to show a bar; by default, when standard error is a terminal.
+        out: a folder that stores each finished chunk. The same call resumes an interrupted run,
+            and a larger `replications` adds to a finished one.
+        client: a dask.distributed Client, whose workers then compute the chunks.
+        chunk_size, workers: replications a chunk, and local threads. No estimate depends on them.
+        keep_estimates: False keeps only the summary, in constant memory.
+        target_error: stop once the Monte Carlo standard error of every bias is at most this. A
+            dict such as {"coverage": 0.002} names other figures. They are looked at after 1,000
+            replications and whenever a tenth more have run, up to `replications` (by default
+            ten million).
+        """
+        require_float64()
+        plan, seed = self._plan, int(check_seed(seed))
+        if is_traced(plan):
+            raise DataError("run cannot be used under jit, vmap or grad: use Study.risk there")
+        goal = None if target_error is None else stopping.check_goal(target_error, plan)
+        if replications is None and goal is None:
+            raise DataError("say how long to run: give replications, target_error or both")
+        total = stopping.DEFAULT_CAP if replications is None else replications
+        total = whole(total, "replications", 1, MAX_REPLICATIONS)
+        if chunk_size is not None:
+            chunk_size = whole(chunk_size, "chunk_size", 1, MAX_REPLICATIONS)
+
+        tally = Tally(plan.target_names, list(self.estimators))
+        with contextlib.ExitStack() as stack:
+            pool = self._pool(seed, client, workers)
+            stack.callback(pool.close)
+            advance = stack.enter_context(runner.progress_bar(progress, None if goal else total))
+            store = None if out is None else self._open(stack, out, seed, total, pool)
+            chunks = runner.in_order(pool, store, total, chunk_size, advance)
+            kept = runner.gather(chunks, tally, goal, keep_estimates)
+            if store is not None:
+                store.finish(tally.replications, total)
+        if goal and (missed := stopping.shortfall(tally, goal)):
+            warnings.warn(missed, EstimationWarning, stacklevel=2)
+        return StudyResult(tally, kept, seed)
+
+    def sample(self, seed: int = 0, replication: int = 0) -> Data:
+        """The data of one replication, to look at or to fit by hand."""
+        index = np.uint32(whole(replication, "replication", 0, MAX_REPLICATIONS - 1))
+        data = _sample(replace(self._plan, groups=()), check_seed(seed), index)
+        return jax.tree.map(np.asarray, data)
+
+    def risk(self, replications: int, seed: int = 0) -> dict[str, dict[str, Array]]:
+        """Each estimator's mean loss, as `[target][estimator]`, in a form that JAX differentiates.
+
+        Build the study inside the function to be differentiated. The random numbers stay the
+        same, so the result is smooth in the hyperparameters. It is NaN if a replication fails.
+        """
+        count = whole(replications, "replications", 1, MAX_REPLICATIONS)
+        return mean_losses(self._plan, check_seed(seed), replications=count)
+
+    def _pool(self, seed: int, client: Any, workers: int | None) -> Pool:
+        if client is None:
+            workers = None if workers is None else whole(workers, "workers", 1, 4096)
+            return Threads(self._plan, seed, workers)
+        if not hasattr(client, "nthreads"):
+            raise DataError(f"client must be a dask.distributed Client, got {client!r}")
+        if workers is not None:
+            raise DataError("workers counts local threads: with a client, size the cluster instead")
+        from jaxburr.study.running.cluster import Cluster
+
+        arguments = (self.truth, self.scheme, self.targets, self.estimators, self.fixed)
+        description = fingerprint.describe(self._plan, self.estimators)
+        return Cluster(client, self._plan, arguments, description, seed)
+
+    def _open(
+        self, stack: contextlib.ExitStack, out: Any, seed: int, total: int, pool: Pool
+    ) -> Store:
+        description = fingerprint.describe(self._plan, self.estimators)
+        names = (self._plan.target_names, list(self.estimators))
+        store = stack.enter_context(writing(out, seed, description, *names))
+        resuming.check_same(store, seed, description)
+        if store.unbroken() < total or fingerprint.has_code(description):
+            resuming.check_repeatable(store, pool)
+        store.begin(total)
+        return store
+
+
+def whole(value: Any, name: str, least: int, most: int) -> int:
+    is_whole = isinstance(value, int | np.integer) or (isinstance(value, float) and value % 1 == 0)
+    if isinstance(value, bool) or not is_whole or not least <= value <= most:
+        raise DataError(f"{name} must be a whole number from {least} to {most:,}, got {value!r}")
+    return int(value)
+
+
+def check_seed(seed: Any) -> np.uint64:
+    return np.uint64(whole(seed, "seed", 0, 2**63 - 1))
+
+
+@kernel
+def _sample(plan: Plan, seed: Array, index: Array) -> Data:
+    return simulate(plan, seed, index)[1]
