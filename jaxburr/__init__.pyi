@@ -27,22 +27,22 @@ from .io.tables.read import read_data as read_data
 from .model.families import Burr12 as Burr12
 from .model.families import Burr12Scaled as Burr12Scaled
 from .model.families import Exponential as Exponential
-from .model.families import Family as Family
 from .model.families import GenExp as GenExp
 from .model.families import GenExpScaled as GenExpScaled
 from .model.families import LogLogistic as LogLogistic
 from .model.families import Lognormal as Lognormal
 from .model.families import Lomax as Lomax
 from .model.families import Weibull as Weibull
+from .model.family import Family as Family
 from .model.functionals import Hazard as Hazard
 from .model.functionals import MeanLife as MeanLife
 from .model.functionals import Quantile as Quantile
 from .model.functionals import Reliability as Reliability
 from .model.priors import Prior as Prior
-from .study.estimators import MLE as MLE
-from .study.estimators import Bayes as Bayes
-from .study.estimators import EmpiricalBayes as EmpiricalBayes
-from .study.estimators import FromPrior as FromPrior
+from .study.estimators.bayes import Bayes as Bayes
+from .study.estimators.bayes import EmpiricalBayes as EmpiricalBayes
+from .study.estimators.likelihood import MLE as MLE
+from .study.plan import FromPrior as FromPrior
 from .study.storage.load import load_study as load_study
 from .study.study import Study as Study
 

@@ -6,13 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxburr.bayes.kernels import common_shape
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.compiling.record import is_valid, ranges_of
 from jaxburr.compiling.traced import is_traced
 from jaxburr.errors import DataError
-from jaxburr.model.families.base import Family
-from jaxburr.model.functionals import Functional, as_functional
+from jaxburr.model.family import Family
+from jaxburr.model.functionals import Functional, as_functional, common_shape
 from jaxburr.model.losses import Loss, as_loss
 
 

@@ -14,7 +14,7 @@ from jaxburr.analysis.common import check_distribution, require_concrete
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import ranges_of, replace, unchecked
 from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family
+from jaxburr.model.family import Family
 from jaxburr.numerics.links import from_real, to_real
 
 # Every kernel sees this many points at a time, and so compiles once for a family.
@@ -341,33 +341,33 @@ def _in_blocks(f: Any, first: Any, x: np.ndarray) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts)[: x.size], *results)
 
 
-@kernel
+@kernel("a check of the family", work=lambda *_, **__: _SIZE)
 def _log_survival(dist: Family, y: Array) -> Array:
     return dist.logsf_y(y)
 
 
-@kernel
+@kernel("a check of the family", work=lambda *_, **__: _SIZE)
 def _public_functions(dist: Family, t: Array) -> dict[str, Array]:
     names = ("logsf", "sf", "cdf", "logcdf", "pdf", "logpdf", "hazard")
     return {name: getattr(dist, name)(t) for name in names}
 
 
-@kernel
+@kernel("a check of the family", work=lambda *_, **__: _SIZE)
 def _quantile_functions(dist: Family, levels: Array) -> tuple[Array, Array]:
     return dist.ppf(-jnp.expm1(-levels)), dist.isf(jnp.exp(-levels))
 
 
-@kernel
+@kernel("a check of the family", work=lambda *_, **__: _SIZE)
 def _mean_life(dist: Family) -> Array:
     return dist.mean()
 
 
-@kernel
+@kernel("a check of the family", work=lambda *_, **__: _SIZE)
 def _draws(dist: Family) -> Array:
     return dist.sample(jax.random.key(0), (40, _SIZE))
 
 
-@kernel
+@kernel("a check of the family", work=lambda *_, **__: _SIZE)
 def _expansion(u: Array, y: Array, *, family: type[Family]) -> tuple[Array, Array, Array]:
     """ln S and the log-hazard, with two derivatives by the parameters and a shift of ln t."""
 
@@ -379,6 +379,6 @@ def _expansion(u: Array, y: Array, *, family: type[Family]) -> tuple[Array, Arra
     return jax.vmap(lambda x: (terms(u, x), jax.jacrev(terms)(u, x), jax.hessian(terms)(u, x)))(y)
 
 
-@kernel
+@kernel("a check of the family", work=lambda *_, **__: _SIZE)
 def _mapped(dists: Family, t: Array) -> Array:
     return jnp.stack([jax.vmap(lambda dist: dist.logsf(t))(dists), dists.logsf(t)])

@@ -18,8 +18,8 @@ from jaxburr.compiling.record import ranges_of
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.model.data import Data, as_data
 from jaxburr.model.families import BUILT_IN
-from jaxburr.model.families.base import Family
-from jaxburr.model.problem import check_family
+from jaxburr.model.family import Family
+from jaxburr.model.problem import check_model
 
 # What can be ranked by, and the sign that makes less better.
 _CRITERIA = {"aic": 1, "bic": 1, "log_evidence": -1, "ks_pvalue": -1}
@@ -133,7 +133,7 @@ def _checked_families(families: Any) -> list[type[Family]]:
     if families is None:
         return [f for f in BUILT_IN if any(c.unit for c in ranges_of(f).values())]
     is_list = isinstance(families, Iterable) and not isinstance(families, str)
-    chosen = list(dict.fromkeys(map(check_family, families if is_list else [families])))
+    chosen = list(dict.fromkeys(map(check_model, families if is_list else [families])))
     if not chosen:
         raise DataError("families is empty: give at least one, such as [jb.Weibull]")
     if len({family.__name__ for family in chosen}) < len(chosen):

@@ -14,20 +14,23 @@ from jaxburr.analysis.common import check_distribution, require_concrete, table,
 from jaxburr.analysis.nonparametric import at_risk, product_limit
 from jaxburr.analysis.resampling import Design, Sample, check_resamplable, design_of
 from jaxburr.classical.effort import FAST
-from jaxburr.classical.existence import maximise_likelihood
+from jaxburr.classical.existence import find_maximum, quick_maximum
 from jaxburr.classical.fit import mle
+from jaxburr.classical.quick import Searches, has_one_start, only, search_quickly
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import ranges_of
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, Status
 from jaxburr.model.data import Data, as_data
-from jaxburr.model.families.base import Family
+from jaxburr.model.family import Family
 from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
-from jaxburr.model.problem import Problem, check_family, check_fixed
+from jaxburr.model.problem import Problem, check_fixed, check_model
 
 MAX_BOOTSTRAP = 10_000_000
 # Samples are refitted together, up to this many and up to this many rows in all.
 _MOST_SAMPLES, _MOST_ROWS = 32, 2**15
+# Of a refit, in standard errors.
+_TOLERANCE = 1e-6
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -90,7 +93,7 @@ def ks_test(
         if fixed:
             raise DataError("fixed is for a family; a distribution has all its parameters fixed")
     else:
-        held = check_fixed(check_family(dist_or_family), fixed)
+        held = check_fixed(check_model(dist_or_family), fixed)
         dist = mle(dist_or_family, data, held).dist
     design = design_of(data, lambda y: _levels(dist, y))
     observed = design.observed
@@ -230,7 +233,7 @@ def _terms(y: Array, failed: Array, leaving: Array, early: Array, grouped: bool)
     return Terms(Points(y, failed, leaving), lefts)
 
 
-@kernel
+@kernel("the bootstrap")
 def _quick_fits(
     dist: Family, fixed: dict[str, Array], batch: Sample, early: Array, *, grouped: bool
 ) -> Any:
@@ -239,7 +242,11 @@ def _quick_fits(
         problem = Problem(
             _terms(y, sample.failed, sample.leaving, early, grouped), fixed, type(dist)
         )
-        found = maximise_likelihood(problem, FAST, dist)
+        if has_one_start(problem.model):
+            [end] = search_quickly(problem, [Searches((), _TOLERANCE)], dist)
+            found = quick_maximum(problem, only(end).optimum)
+        else:
+            found = find_maximum(problem, FAST)
         levels, limited = -problem.dist(found.optimum.x).logsf_y(y), jnp.array(False)
         for n, limit in enumerate(found.limit_fits):
             is_this = (found.status == Status.NO_MAXIMUM.value) & (found.reason == n)
@@ -255,6 +262,6 @@ def _levels(dist: Family, y: np.ndarray) -> np.ndarray:
     return np.asarray(_cum_hazard(dist, padded))[: y.size]
 
 
-@kernel
+@kernel("a survival curve")
 def _cum_hazard(dist: Family, y: Array) -> Array:
     return -dist.logsf_y(y)

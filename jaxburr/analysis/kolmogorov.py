@@ -4,11 +4,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family
+from jaxburr.model.base import Distribution
+from jaxburr.model.likelihood import Points
 
 
-def complete_distance(dist: Family, y: Array) -> Array:
-    """sup |F_n - F| for the log-times of a complete sample, in any order."""
-    cdf = jnp.exp(dist.logcdf_y(jnp.sort(y)))
-    below = np.arange(y.size) / y.size
-    return jnp.max(jnp.maximum(cdf - below, below + 1 / y.size - cdf))
+def complete_distance(dist: Distribution, points: Points) -> Array:
+    """sup |F_n - F| for a complete sample in any order, whose rows have weight 1, or 0 to pad."""
+    size, rank = jnp.sum(points.hazard), np.arange(points.y.size)
+    cdf = jnp.exp(dist.logcdf_y(jnp.sort(jnp.where(points.hazard > 0, points.y, np.inf))))
+    gaps = jnp.maximum(cdf - rank / size, (rank + 1) / size - cdf)
+    return jnp.max(jnp.where(rank < size, gaps, 0.0))

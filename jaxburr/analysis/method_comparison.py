@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxburr.analysis.common import single_question, table
-from jaxburr.bayes.posterior import METHODS, Posterior, pick_method
-from jaxburr.compiling.record import replace
+from jaxburr.bayes.methods.choice import METHODS, pick_method
+from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.errors import DataError, EstimationWarning, Status
 
 
@@ -70,11 +70,11 @@ def compare_methods(post: Posterior, phi: Any, loss: Any = None) -> MethodCompar
         if name == "auto":
             continue
         try:
-            method = pick_method(name, post._problem)
+            method = pick_method(name, solver_of(post).problem)
         except DataError as error:
             skipped[name] = str(error)
             continue
-        other = post if method is post._method else replace(post, _method=method)
+        other = post if method is solver_of(post).method else with_solver(post, method=method)
         with noted_warnings() as notes:
             estimate = other.estimate(functional, rule, throw=False)
         if estimate.status != Status.OK:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxburr.analysis import influence
 from jaxburr.analysis.common import single_question, table
 from jaxburr.analysis.influence import Observations
-from jaxburr.bayes.posterior import Posterior
+from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.types import Array
@@ -149,8 +149,9 @@ def sensitivity(post: Posterior, phi: Any, loss: Any = None) -> Sensitivity:
     >>> report.hyperparameters["beta"].elasticity, report.diagnosis
     """
     functional, rule = single_question(post, phi, loss, "sensitivity")
-    assert post._problem.prior is not None
-    known = post._problem.prior.hyperparameters()
+    bound = solver_of(post).problem.prior
+    assert bound is not None
+    known = bound.hyperparameters()
     values = {name: float(value) for name, (value, _) in known.items()}
     inputs = _Inputs(values, 1.0, influence.separated(post.data))
 
@@ -188,13 +189,13 @@ def _differentiate(
     f: Callable[[Posterior], tuple[Array, Status]], post: Posterior, inputs: _Inputs
 ) -> tuple[float, Status, _Inputs]:
     """Outside jit, so that the method refines its answer as it does for any other call."""
-    problem, statuses = post._problem, []
+    problem, statuses = solver_of(post).problem, []
 
     def value(x: _Inputs) -> Array:
         assert problem.prior is not None
         prior = problem.prior.with_hyperparameters(x.hyperparameters)
         moved = replace(problem, terms=x.terms, prior=prior, prior_power=x.prior_power)
-        result, status = f(replace(post, _problem=moved))
+        result, status = f(with_solver(post, problem=moved))
         statuses.append(status)
         return result
 

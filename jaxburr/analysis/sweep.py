@@ -13,9 +13,9 @@ import numpy as np
 
 from jaxburr.analysis.box_search import lowest_point, starting_points
 from jaxburr.analysis.common import question, single_question, table
-from jaxburr.bayes.posterior import Posterior
+from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.classical import effort
-from jaxburr.compiling.kernel import kernel
+from jaxburr.compiling.kernel import WORTH_OPTIMISING, How, kernel
 from jaxburr.compiling.record import checked, replace
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, EstimationError, EstimationWarning, Status
@@ -110,13 +110,15 @@ def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Arr
         places = zip(axes.items(), np.unravel_index(index, grid), strict=True)
         return {name: axis[place] for (name, axis), place in places}
 
-    method, dim = post._method, len(post.parameters)
+    method, dim = solver_of(post).method, len(post.parameters)
     width = 32 if method.is_approximation else _CHUNK.get(dim, 1)
     # Without the data at their own length, samples of similar size share a compilation.
-    bare, chunks = replace(post, data=None, _throw=False), []
+    bare, chunks = replace(with_solver(post, throw=False), data=None), []
+    work = count * method.work(solver_of(post).problem, method.blind_level(min(dim, 4)))
+    how = How(optimised=work >= WORTH_OPTIMISING)
     for start in range(0, count, width):
         points = at(np.minimum(np.arange(start, start + width), count - 1))
-        chunks.append(jax.device_get(_chunk(bare, functional, rule, points)))
+        chunks.append(jax.device_get(_chunk.run(how, bare, functional, rule, points)))
     value, error, status = (np.concatenate(part)[:count] for part in zip(*chunks, strict=True))
 
     # A single call refines further than a vectorised one can, and warns where it must. It also
@@ -190,7 +192,7 @@ def estimate_range(
         text = ", ".join(itertools.starmap("{} = {:g}".format, where.items()))
         if status == Status.INVALID_INPUT:
             raise DataError(f"the box holds a prior that is not valid, at {text}") from None
-        if post._throw:
+        if solver_of(post).throw:
             raise EstimationError(status, f"the estimate at {text}.") from None
         return EstimateRange(np.nan, np.nan, where, where, status)
     values = evaluate(lowest)[0], evaluate(highest)[0]
@@ -202,7 +204,7 @@ class _FailureAt(Exception):
 
 
 def _checked_values(post: Posterior, over: Any, form: str) -> dict[str, np.ndarray]:
-    prior = post._problem.prior
+    prior = solver_of(post).problem.prior
     assert prior is not None
     known = prior.hyperparameters()
     if not isinstance(over, Mapping) or not over:
@@ -217,14 +219,14 @@ def _checked_values(post: Posterior, over: Any, form: str) -> dict[str, np.ndarr
 
 
 def _moved(post: Posterior, values: Mapping[str, Array]) -> Posterior:
-    problem = post._problem
+    problem = solver_of(post).problem
     assert problem.prior is not None
-    return replace(
-        post, _problem=replace(problem, prior=problem.prior.with_hyperparameters(values))
+    return with_solver(
+        post, problem=replace(problem, prior=problem.prior.with_hyperparameters(values))
     )
 
 
-@kernel
+@kernel("a sweep")
 def _chunk(post: Posterior, phi: Functional, loss: Loss, points: dict[str, Array]) -> Any:
     def one(values: dict[str, Array]) -> tuple[Array, Array, Array]:
         found = _moved(post, values).estimate(phi, loss)

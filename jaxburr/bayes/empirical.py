@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxburr.bayes.marginal import Tuning, maximise_marginal, plan_tuning
-from jaxburr.bayes.methods.conjugate import Conjugate
-from jaxburr.bayes.posterior import Posterior, pick_method, posterior
+from jaxburr.bayes.marginal import Tuning, marginal_work, maximise_marginal, plan_tuning
+from jaxburr.bayes.methods.choice import pick_method
+from jaxburr.bayes.posterior import Posterior, posterior, solver_of, with_solver
 from jaxburr.classical.results import settle
 from jaxburr.compiling.kernel import kernel
-from jaxburr.compiling.record import Record, replace, static
+from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Array
 from jaxburr.errors import Status
-from jaxburr.model.families.base import Family
+from jaxburr.model.family import Family
 from jaxburr.model.problem import Problem
 
 
@@ -45,10 +45,11 @@ def empirical_bayes(
     shrink to a point has no finite joint maximum, and gives `Status.NO_MAXIMUM`.
     """
     start = posterior(family, data, prior, fixed, method, throw=throw)
-    assert start._problem.prior is not None
-    tuning = plan_tuning(start._problem.prior, marginal, hold)
-    is_gamma = pick_method("auto", start._problem) is Conjugate
-    problem, log_marginal, status = _maximise(start._problem, tuning=tuning, is_gamma=is_gamma)
+    problem = solver_of(start).problem
+    assert problem.prior is not None
+    tuning = plan_tuning(problem.prior, marginal, hold)
+    is_gamma = pick_method("auto", problem).is_gamma
+    problem, log_marginal, status = _maximise(problem, tuning=tuning, is_gamma=is_gamma)
 
     def what() -> str:
         subject = f"The {marginal} marginal likelihood of {', '.join(tuning.names)}"
@@ -58,11 +59,11 @@ def empirical_bayes(
 
     status = settle(status, throw, what)
     assert problem.prior is not None
-    tuned = replace(start, _problem=problem)
+    tuned = with_solver(start, problem=problem)
     estimated = tuned.prior if prior is None else problem.prior.in_form_of(prior)
     return EmpiricalFit(estimated, tuned, log_marginal, status, marginal)
 
 
-@kernel
+@kernel("empirical Bayes", work=marginal_work)
 def _maximise(problem: Problem, *, tuning: Tuning, is_gamma: bool) -> tuple[Problem, Array, Array]:
     return maximise_marginal(problem, tuning, is_gamma)

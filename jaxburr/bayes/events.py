@@ -13,8 +13,9 @@ from jaxburr.compiling.record import replace, static
 from jaxburr.compiling.traced import concrete, is_traced
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, Status
+from jaxburr.model import sampling
+from jaxburr.model.base import NO_COLUMNS, Model
 from jaxburr.model.data import Data, terms_of
-from jaxburr.model.families.base import Family
 from jaxburr.model.functionals import Functional
 from jaxburr.model.requests import Answer, Mean
 from jaxburr.numerics.arrays import first_failure, flag
@@ -42,7 +43,8 @@ class Outlasts(Functional):
     def is_consistent(self) -> Array:
         return (self.units >= self.steps) & ~jnp.isnan(self.origin) & ~jnp.isnan(self.y)
 
-    def log_size(self, dist: Family) -> Array:
+    def log_size(self, model: Model) -> Array:
+        dist = model.at(NO_COLUMNS)
         tail = dist.logcdf_y if self.kind == "lower_records" else dist.logsf_y
         is_new = self.origin == -np.inf
         start = jnp.where(is_new, 0.0, tail(jnp.where(is_new, 0.0, self.origin)))
@@ -60,7 +62,7 @@ class Outlasts(Functional):
             terms = ways + j * log1mexp(-exposure) - (self.units - j) * exposure
         return jax.nn.logsumexp(jnp.concatenate([none[None], terms]))
 
-    def _away(self, x: Array) -> Array:
+    def away(self, x: Array) -> Array:
         """The log-time at a distance e^x beyond the origin; for lower records, in 1 / t."""
         if self.kind == "lower_records":
             return -jnp.logaddexp(-self.origin, x)
@@ -96,6 +98,20 @@ def future_event(data: Data, steps: Any, new_units: Any) -> Outlasts:
     return Outlasts(origin, units, int(steps), "failures", xp.max(y))
 
 
+def draw_future(key: Array, event: Outlasts, truth: Model) -> Array:
+    """The log-time of the event, given the data. The cumulative hazard has no memory."""
+    dist, lower, is_new = (
+        truth.at(NO_COLUMNS),
+        event.kind == "lower_records",
+        event.origin == -np.inf,
+    )
+    tail = dist.logcdf_y if lower else dist.logsf_y
+    start = jnp.where(is_new, 0.0, -tail(jnp.where(is_new, 0.0, event.origin)))
+    rates = event.units - np.arange(event.steps) if event.kind == "failures" else 1.0
+    level = start + jnp.sum(sampling.exponentials(key, event.steps) / rates)
+    return sampling.record_log_times(dist, level, lower)
+
+
 def forecast(state: Method, event: Outlasts, p: Array) -> Answer:
     """The p-quantile of the event's log-time, by solving for its predictive probability."""
     is_lower = event.kind == "lower_records"
@@ -103,7 +119,7 @@ def forecast(state: Method, event: Outlasts, p: Array) -> Answer:
 
     def gap(x: Array, args: Any) -> tuple[Array, Array]:
         state, event, log_beyond = args
-        chance = state.answer(replace(event, y=event._away(x)), Mean())
+        chance = state.answer(replace(event, y=event.away(x)), Mean())
         # An expansion fails where the chance is far too small, which is beyond the root.
         hazard = -jnp.log(
             jnp.where(chance.status == 0, jnp.clip(chance.value, 1e-300, 1 - 1e-16), 1e-300)
@@ -112,7 +128,7 @@ def forecast(state: Method, event: Outlasts, p: Array) -> Answer:
 
     guess = (-event.y if is_lower else event.y) - 1.0
     root = find_root(gap, (state, event, log_beyond), guess, 2.0, tolerance=1e-11, has_extra=True)
-    value, gain = jax.jvp(event._away, (root.x,), (jnp.ones(()),))
+    value, gain = jax.jvp(event.away, (root.x,), (jnp.ones(()),))
     error = lax.stop_gradient((root.extra + jnp.abs(root.residual)) / root.slope * jnp.abs(gain))
     # A jump instead of a crossing means that the chance could not be computed around the root.
     failure = Status.APPROXIMATION_FAILED if state.is_approximation else Status.NOT_CONVERGED

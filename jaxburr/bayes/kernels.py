@@ -1,6 +1,7 @@
-"""Answers for arrays of functionals and requests, and the climb from one effort to the next."""
+"""The compiled parts of a posterior: preparing it, and answering for arrays of questions."""
 
-from collections.abc import Callable
+import functools
+import math
 from typing import Any
 
 import jax
@@ -10,116 +11,169 @@ from jax import lax
 
 from jaxburr.bayes.events import Outlasts, forecast
 from jaxburr.bayes.methods.base import Method
+from jaxburr.bayes.methods.tails import probe_tails
 from jaxburr.classical import effort
-from jaxburr.classical.effort import Effort
-from jaxburr.compiling.kernel import is_eager, kernel
+from jaxburr.classical.search import search_work
+from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.traced import concrete
-from jaxburr.compiling.types import Array
-from jaxburr.errors import DataError, Status
-from jaxburr.model.functionals import Functional, field_element, field_shape
+from jaxburr.compiling.types import Array, Boolean, Real
+from jaxburr.errors import Status
+from jaxburr.model.functionals import Functional, common_shape, field_element
+from jaxburr.model.losses import Loss
 from jaxburr.model.problem import Problem
-from jaxburr.model.requests import Answer, ExponentialMean, Forecast, Mean, Request
-from jaxburr.numerics.arrays import any_lane, first_failure, flag, map_elements
+from jaxburr.model.requests import Answer, ExponentialMean, Forecast, Mean, Minimiser, Request
+from jaxburr.numerics.arrays import any_lane, first_failure, flag, map_elements, stored
+from jaxburr.numerics.relay import Finish
 
 # The most numbers that the elements of an array of times may hold in memory together.
 _AT_ONCE = 300_000
 
-
-@kernel
-def prepare(problem: Problem, *, method: type[Method], level: int) -> Method:
-    return method.prepare(problem, level)
+State = Method[Any]
 
 
-def common_shape(phi: Functional, request: Request) -> tuple[int, ...]:
-    try:
-        return np.broadcast_shapes(phi.shape(), field_shape(request))
-    except ValueError:
-        raise DataError(
-            f"the functional has shape {phi.shape()} and the loss or probability has shape "
-            f"{field_shape(request)}, which do not broadcast"
-        ) from None
+def dimension(problem: Problem) -> int:
+    """The key to the tables of `effort`."""
+    return min(len(problem.free), max(effort.TARGET))
 
 
-def respond(state: Method, phi: Functional, request: Request, *, alternative: bool) -> Answer:
-    """Answer for every element. Values are not masked yet, so that efforts can be merged."""
-    # Cutting a grid along another axis is the same program; re-centring it is a new one.
-    if isinstance(request, Mean | ExponentialMean):
-        return _respond(state, phi, request, None, recentre=alternative)
-    return _respond(state, phi, request, alternative, recentre=False)
+@kernel("a posterior", work=lambda problem, method, level: method.work(problem, level))
+def prepare(problem: Problem, *, method: type[State], level: int) -> tuple[State, Answer]:
+    """The posterior and its log evidence."""
+    state = method.prepare(problem, level)
+    return state, _evidence(state)
 
 
-@kernel
-def _respond(
-    state: Method, phi: Functional, request: Request, other_axis: Array, *, recentre: bool
+@kernel("the evidence", summary=lambda state, moving: 1)
+def evidence(state: State, moving: Problem) -> Answer:
+    """The log evidence, differentiable in `moving`, which equals the posterior's own problem."""
+    return _evidence(state.build(moving, state.level, state.found))
+
+
+def _evidence(state: State) -> Answer:
+    answer = state.log_evidence()
+    inaccurate = flag(answer.doubt > effort.REFUSE[dimension(state.problem)], Status.INACCURATE)
+    return replace(answer, status=first_failure(answer.status, inaccurate))
+
+
+def way(request: Request, alternative: bool) -> tuple[bool | None, bool]:
+    """`other_axis` and `recentre`, for `respond`.
+
+    Cutting a grid along another axis is the same program; re-centring it is a new one.
+    """
+    is_expectation = isinstance(request, Mean | ExponentialMean)
+    return (None, alternative) if is_expectation else (alternative, False)
+
+
+def _size(state: State, phi: Functional, request: Request, *_: object, **__: object) -> int:
+    return math.prod(common_shape(phi, request)) * request.size
+
+
+def _work(
+    state: State,
+    phi: Functional,
+    request: Request,
+    other_axis: Boolean | None,
+    moving: Problem | None,
+    finishes: Finish | None = None,
+    *,
+    recentre: bool,
+) -> float:
+    problem, count = state.problem, math.prod(common_shape(phi, request))
+    each = request.passes * state.nodes(dimension(problem), state.level)
+    if recentre or state.is_approximation:
+        each += state.work(problem, state.level)
+    return count * each + (0 if moving is None else state.work(problem, state.level))
+
+
+@kernel("a posterior estimate", work=_work, summary=_size)
+def respond(
+    state: State,
+    phi: Functional,
+    request: Request,
+    other_axis: Boolean | None,
+    moving: Problem | None,
+    finishes: Finish | None = None,
+    *,
+    recentre: bool,
 ) -> Answer:
+    """Answer for every element. Values are not masked yet, so that efforts can be merged.
+
+    moving: the posterior's own problem, if derivatives are wanted that `state` does not carry.
+    finishes: the ends of the method's `answer_searches`, if a quick pass has made them.
+    """
+    if moving is not None:
+        state = state.build(moving, state.level, state.found)
     alternative = recentre if other_axis is None else other_axis
-    shape = common_shape(phi, request)
-    dim = min(len(state.problem.free), 4)
+    shape, dim = common_shape(phi, request), dimension(state.problem)
 
     def one(index: Array) -> Answer:
         target, question = phi.element(index, shape), field_element(request, index, shape)
+        own = state if finishes is None else state.after(jax.tree.map(lambda x: x[index], finishes))
         if isinstance(question, Forecast):
             assert isinstance(target, Outlasts)
-            answer = forecast(state, target, question.p)
+            answer = forecast(own, target, question.p)
         else:
-            answer = state.answer(target, question, alternative)
+            answer = own.answer(target, question, alternative)
         valid = is_valid(target) & is_valid(question)
         status = first_failure(
             flag(~jnp.asarray(valid), Status.INVALID_INPUT),
             answer.status,
             flag(answer.doubt > effort.REFUSE[dim], Status.INACCURATE),
         )
-        return replace(answer, status=status, doubt=jnp.where(valid, answer.doubt, 0.0))
+        return stored(replace(answer, status=status, doubt=jnp.where(valid, answer.doubt, 0.0)))
 
     size = max(state.nodes(dim, state.level), state.problem.terms.points.y.size)
-    return map_elements(one, shape, size * int(np.prod(shape)) <= _AT_ONCE)
+    return map_elements(one, shape, size * math.prod(shape) <= _AT_ONCE)
 
 
-@kernel
-def evidence_of(state: Method) -> Answer:
-    answer = state.log_evidence()
-    inaccurate = answer.doubt > effort.REFUSE[min(len(state.problem.free), 4)]
-    return replace(answer, status=first_failure(answer.status, flag(inaccurate, Status.INACCURATE)))
+@kernel("a posterior estimate")
+def respond_blindly(state: State, phi: Functional, request: Request) -> Answer:
+    """For jit and vmap, which hide the doubt from Python: the alternative runs if it is needed."""
+
+    def attempt(alternative: bool) -> Answer:
+        other_axis, recentre = way(request, alternative)
+        return respond(state, phi, request, other_axis, None, recentre=recentre)
+
+    dim, first = dimension(state.problem), attempt(False)
+    if not state.has_alternative(dim, phi, request):
+        return first
+    second = lambda: less_doubtful(first, attempt(True))
+    return lax.cond(any_lane(first.doubt > effort.TARGET[dim]), second, lambda: first)
 
 
-@kernel
+@kernel("a posterior estimate", summary=lambda old, new: np.size(old.value))
 def less_doubtful(old: Answer, new: Answer) -> Answer:
     def pick(a: Array, b: Array) -> Array:
-        better = new.doubt < old.doubt
+        better = jnp.asarray(new.doubt < old.doubt)
         return jnp.where(better.reshape(better.shape + (1,) * (a.ndim - better.ndim)), b, a)
 
     return jax.tree.map(pick, old, new)
 
 
-def values_are_known(*inputs: Any) -> bool:
-    """Whether results computed from `inputs` can be inspected: eagerly or under grad alone."""
-    if is_eager():
-        return True
-    tracers = [x for x in jax.tree.leaves(inputs) if isinstance(x, jax.core.Tracer)]
-    return all(concrete(x) is not None for x in [jnp.negative(np.zeros(())), *tracers])
+@kernel("a loss", summary=lambda loss, answers: max(map(np.size, jax.tree.leaves((loss, answers)))))
+def combine(loss: Loss, answers: list[Answer]) -> Answer:
+    """The estimate under a loss from the answers to its requests."""
+    value = stored(loss.combine(*jnp.broadcast_arrays(*(answer.value for answer in answers))))
+    _, errors, statuses, doubts = (
+        [jnp.broadcast_to(x, jnp.shape(value)) for x in field]
+        for field in zip(*answers, strict=True)
+    )
+    status = first_failure(flag(~jnp.asarray(is_valid(loss)), Status.INVALID_INPUT), *statuses)
+    worst = lambda values: functools.reduce(jnp.maximum, values)
+    return Answer(value, worst(errors), status, worst(doubts))
 
 
-def climb(ladder: list[Effort], attempt: Callable[[Effort], Answer], target: float) -> Answer:
-    """Try efforts in turn until the doubt is within `target`, keeping the best of each element."""
-    best = attempt(ladder[0])
-    for rung in ladder[1:]:
-        doubt = np.asarray(concrete(best.doubt))
-        if (doubt <= target).all():
-            break
-        new = attempt(rung)
-        # Replacing outright keeps a NaN derivative of the loser out of the result.
-        better = np.asarray(concrete(new.doubt)) < doubt
-        best = new if better.all() else less_doubtful(best, new) if better.any() else best
-    return best
+@kernel("a test of the tails", work=lambda state, *_: search_work(state.problem))
+def diverges(state: State, phi: Functional, request: Request, estimate: Real) -> Array:
+    """Whether the exact answer is infinite, or the posterior improper."""
+    problem = state.problem
+    assert problem.prior is not None
+    tails, shape = probe_tails(problem, state.centre()), common_shape(phi, request)
 
+    def one(index: Array) -> Array:
+        at = jnp.ravel(estimate)[index] if isinstance(request, Minimiser) else 0.0
+        question = field_element(request, index, shape)
+        return jnp.asarray(tails.diverges(problem, phi.element(index, shape), question, at))
 
-@kernel
-def respond_blindly(state: Method, phi: Functional, request: Request) -> Answer:
-    """For jit and vmap, which hide the doubt from Python: the alternative runs if it is needed."""
-    dim = min(len(state.problem.free), 4)
-    first = respond(state, phi, request, alternative=False)
-    if not state.has_alternative(dim, phi, request):
-        return first
-    second = lambda: less_doubtful(first, respond(state, phi, request, alternative=True))
-    return lax.cond(any_lane(first.doubt > effort.TARGET[dim]), second, lambda: first)
+    improper = not problem.prior.known_proper and tails.is_improper()
+    return map_elements(one, shape, False) | improper

@@ -21,6 +21,11 @@ from jaxburr.numerics import newton, special
 from jaxburr.numerics.arrays import first_failure, flag, nan_unless
 from jaxburr.numerics.links import from_real, to_real
 
+# Of the marginal likelihood in one search, counting its derivatives.
+_EVALUATIONS = 50
+# The evidence by quadrature is this rough, so a search along a plateau must not trust less.
+_NOISE = 1e-6
+
 
 class Tuning(NamedTuple):
     """Which hyperparameters are estimated, and from which marginal likelihood."""
@@ -44,6 +49,14 @@ def plan_tuning(prior: JointPrior, marginal: str, hold: Any) -> Tuning:
     return Tuning(names, marginal)
 
 
+def marginal_work(problem: Problem, tuning: Tuning, is_gamma: bool) -> float:
+    """Evaluations of the family in `maximise_marginal`."""
+    rows, is_joint = problem.terms.rows(), tuning.marginal == "joint"
+    if is_gamma or (not is_joint and GammaKernel.applies(problem)):
+        return _EVALUATIONS * rows
+    return _EVALUATIONS * Quadrature.work(problem, STANDARD) * (1 if is_joint else rows)
+
+
 def maximise_marginal(
     problem: Problem, tuning: Tuning, is_gamma: bool
 ) -> tuple[Problem, Array, Array]:
@@ -64,10 +77,10 @@ def maximise_marginal(
         if tuning.marginal == "joint":
             return gamma_posterior(problem)[2] if is_gamma else _log_evidence(problem)
         one_unit = _GammaMixture(problem) if GammaKernel.applies(problem) else _Mixture(problem)
-        return problem.terms.log_likelihood(one_unit)  # type: ignore[arg-type]
+        return problem.terms.log_likelihood_of(one_unit)
 
     start = tuple(to_real(known[name][1], known[name][0]) for name in tuning.names)
-    found = newton.maximise(objective, start, problem, tolerance=1e-10, noise=1e-6)
+    found = newton.maximise(objective, start, problem, tolerance=1e-10, noise=_NOISE)
     status = first_failure(flag(~is_valid(problem), Status.INVALID_INPUT), found.status)
     point = tuple(nan_unless(status == 0, x) for x in found.x)
     return tuned(point, problem), nan_unless(status == 0, found.value), status
@@ -82,8 +95,6 @@ def _log_evidence(problem: Problem) -> Array:
 
 class _Mixture:
     """The lifetime of one unit that draws its own parameters from the prior."""
-
-    power_parameter = None
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -1,11 +1,10 @@
 """The predictive distribution of a future observation."""
 
-from typing import TYPE_CHECKING
-
 import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.bayes.events import Outlasts
+from jaxburr.bayes.solver import Solver
 from jaxburr.classical.results import Estimate, Interval
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.record import Record, checked, replace
@@ -13,34 +12,31 @@ from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Array
 from jaxburr.model.requests import Answer, Forecast, Mean, Shortest
 
-if TYPE_CHECKING:
-    from jaxburr.bayes.posterior import Posterior
-
 
 class Prediction(Record):
     """A future record or failure time, with the parameters integrated out."""
 
-    _posterior: "Posterior"
+    _solver: Solver
     _event: Outlasts
 
     def quantile(self, p: Array, *, throw: bool | None = None) -> Estimate:
         """The time that the observation stays below with probability p."""
-        return self._posterior._estimate(self._quantile(p), throw, lambda: "the prediction")
+        return self._solver.estimate(self._quantile(p), throw, lambda: "the prediction")
 
     def interval(self, level: Array = 0.95, *, throw: bool | None = None) -> Interval:
         """The equal-tailed prediction interval."""
         tail = (1 - Shortest(level).level) / 2
         ends = self._quantile(tail), self._quantile(1 - tail)
-        return self._posterior._interval(*ends, throw, lambda: "the prediction interval")
+        return self._solver.interval(*ends, throw, lambda: "the prediction interval")
 
     def sf(self, y: Array, *, throw: bool | None = None) -> Estimate:
         """The probability that the observation exceeds the time y, which may be an array."""
         y = checked(y, Constraint(0.0, includes_lower=True), "the time")
         event = replace(self._event, y=jnp.log(jnp.where(y == 0, 1e-300, y)))
-        answer = self._posterior._ask(event, Mean())
+        answer = self._solver.ask(event, Mean())
         if event.kind == "lower_records":
             answer = replace(answer, value=1 - answer.value)
-        return self._posterior._estimate(answer, throw, lambda: "the predictive probability")
+        return self._solver.estimate(answer, throw, lambda: "the predictive probability")
 
     def describe(self) -> str:
         """Which observation is predicted, in words."""
@@ -55,6 +51,6 @@ class Prediction(Record):
         return f"failure {event.steps} of {float(event.units):g} new units"
 
     def _quantile(self, p: Array) -> Answer:
-        answer = self._posterior._ask(self._event, Forecast(p))
+        answer = self._solver.ask(self._event, Forecast(p))
         time = jnp.exp(answer.value)
         return replace(answer, value=time, error=answer.error * time)

@@ -10,8 +10,8 @@ from jaxburr.compiling.record import Record, is_valid
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError
 from jaxburr.model.data import as_data, terms_of
-from jaxburr.model.families.base import Family
-from jaxburr.model.problem import Problem, check_family, check_fixed
+from jaxburr.model.family import Family
+from jaxburr.model.problem import Problem, check_fixed, check_model
 from jaxburr.numerics.arrays import nan_unless
 from jaxburr.numerics.roots import find_root
 from jaxburr.numerics.special import exprel
@@ -32,7 +32,7 @@ def mle_bounds(family: type[Family], data: Any, fixed: Mapping[str, Array] | Non
     exposure, the MLE solves r x / (e^x - 1) + m = w k, where x = k q. Replacing x / (e^x - 1) by
     max(0, (6 - 2x) / (6 + x)) gives the lower bound, and by 1 / (1 + x/2 + x²/6) the upper.
     """
-    family, data = check_family(family), as_data(data)
+    family, data = check_model(family), as_data(data)
     problem = Problem(terms_of(data).padded(), check_fixed(family, fixed), family)
     if problem.free != (family.power_parameter,) or family.power_of != "sf":
         raise DataError("the bounds need S = S1^k with only k free, as Burr12 with c fixed")
@@ -41,7 +41,7 @@ def mle_bounds(family: type[Family], data: Any, fixed: Mapping[str, Array] | Non
     return _bounds(problem)
 
 
-@kernel
+@kernel("the bounds")
 def _bounds(problem: Problem) -> Bounds:
     unit, lefts = problem.dist_at((1.0,)), problem.terms.lefts
     _, m, w = problem.terms.power_sums(unit)

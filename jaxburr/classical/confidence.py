@@ -1,5 +1,6 @@
 """Wald and profile-likelihood limits for a functional of the MLE, on its link scale."""
 
+import math
 from typing import Any
 
 import jax
@@ -7,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.bayes.kernels import common_shape
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import is_valid
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.errors import Status
-from jaxburr.model.functionals import Functional, field_element
+from jaxburr.model.functionals import Functional, common_shape, field_element
 from jaxburr.model.problem import Problem, log_height
 from jaxburr.model.requests import Shortest
 from jaxburr.numerics import newton, normal
@@ -24,10 +24,18 @@ from jaxburr.numerics.roots import find_root
 # How far a profile is followed on the link scale, beyond 20 standard errors, before its limit is
 # taken to be the end of the range. For a positive quantity that is a factor of 1e26.
 _REACH = 60.0
+# Of the spring that ties φ to an anchor, relative to the likelihood's own curvature.
 _STIFFNESS = 30.0
+# Evaluations of each row in the nested searches for two profile limits.
+PROFILE_PASSES = 1000
 
 
-@kernel
+def _work(problem: Problem, _: Optimum, phi: Functional, request: Shortest, *, kind: str) -> float:
+    passes = PROFILE_PASSES * problem.terms.rows() if kind == "profile" else 1
+    return passes * math.prod(common_shape(phi, request))
+
+
+@kernel("a confidence interval", work=_work)
 def limits(
     problem: Problem, optimum: Optimum, phi: Functional, request: Shortest, *, kind: str
 ) -> tuple[tuple[Array, Array], Array]:

@@ -1,5 +1,6 @@
 """Maximum likelihood: the fit, its intervals, and what to say when there is none."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,17 +11,18 @@ from jaxburr.classical import confidence, existence
 from jaxburr.classical.effort import FINE, STANDARD
 from jaxburr.classical.existence import Maximum
 from jaxburr.classical.results import Estimate, Interval, choose, masked, settle
+from jaxburr.classical.search import search_work
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, is_valid, replace, static
 from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Array
 from jaxburr.errors import Status
 from jaxburr.model.data import as_data, terms_of
-from jaxburr.model.families.base import Family
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import Functional, as_functional
-from jaxburr.model.problem import Problem, check_family, check_fixed
+from jaxburr.model.problem import Problem, check_fixed, check_model
 from jaxburr.model.requests import Shortest
-from jaxburr.numerics.arrays import first_failure, flag, map_elements, nan_unless
+from jaxburr.numerics.arrays import first_failure, flag, map_elements, nan_unless, stored
 
 
 def mle(
@@ -34,7 +36,7 @@ def mle(
     >>> fit = mle(Burr12, data, fixed={"c": 2.0})
     >>> fit.dist.k, fit.loglik, fit.interval(Reliability(0.5), 0.95)
     """
-    family = check_family(family)
+    family = check_model(family)
     problem = Problem(terms_of(as_data(data)).padded(), check_fixed(family, fixed), family)
     dist, found = _maximise(problem, level=STANDARD)
     if concrete(found.status) == Status.NOT_CONVERGED:
@@ -73,7 +75,7 @@ class Fit(Record):
 
     def estimate(self, phi: Any, *, throw: bool | None = None) -> Estimate:
         """The maximum likelihood estimate of `phi`. A mean life that does not exist is infinity."""
-        functional = as_functional(phi, self._problem.family)
+        functional = as_functional(phi, self._problem.model)
         value, status = plug_in(self.dist, self._maximum.status, functional)
         status = settle(
             status, self._throw if throw is None else throw, lambda: f"the MLE of {phi}"
@@ -92,7 +94,7 @@ class Fit(Record):
         ends, status = confidence.limits(
             self._problem,
             replace(self._maximum.optimum, status=self._maximum.status),
-            as_functional(phi, self._problem.family),
+            as_functional(phi, self._problem.model),
             Shortest(level),
             kind=choose(kind, ("wald", "profile"), "kind"),
         )
@@ -100,7 +102,7 @@ class Fit(Record):
         return Interval(*ends, settle(status, throw, lambda: f"the {kind} interval of {phi}"))
 
     def _cause(self) -> str:
-        family, reason = self._problem.family.__name__, int(self._maximum.reason)
+        family, reason = self._problem.model.__name__, int(self._maximum.reason)
         if self.status != Status.NO_MAXIMUM:
             return f"The MLE of {family} was not found"
         if reason == existence.NO_FAILURES:
@@ -116,20 +118,20 @@ class Fit(Record):
         return f"The {family} likelihood rises towards its {limit.name} limit as {limit.how}"
 
 
-@kernel
+@kernel("a maximum likelihood fit", work=lambda problem, level: search_work(problem))
 def _maximise(problem: Problem, *, level: int) -> tuple[Family, Maximum]:
-    found = existence.maximise_likelihood(problem, level)
+    found = existence.followed(existence.find_maximum(problem, level), problem)
     free = (nan_unless(found.status == 0, x) for x in problem.parameters(found.optimum.x))
     return problem.dist_at(tuple(free)), found
 
 
-@kernel
+@kernel("an estimate", summary=lambda dist, status, phi: math.prod(phi.shape()))
 def plug_in(dist: Family, status: Array, phi: Functional) -> tuple[Array, Array]:
     """Every element of φ at a fitted distribution, and its status."""
 
     def one(index: Array) -> tuple[Array, Array]:
         target = phi.element(index, phi.shape())
-        value = jnp.asarray(target.value(dist), float)
+        value = stored(jnp.asarray(target.value(dist), float))
         outcome = first_failure(
             flag(~jnp.asarray(is_valid(target)), Status.INVALID_INPUT),
             status,

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.compiling.record import Record
-from jaxburr.compiling.traced import concrete
+from jaxburr.compiling.traced import concrete, is_traced
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.numerics.arrays import nan_unless
@@ -40,6 +41,10 @@ class Interval(Record):
     _statuses: tuple[Array, Array] | None = None
 
 
+def limit_statuses(interval: Interval) -> tuple[Array, Array]:
+    return interval._statuses or (interval.status, interval.status)
+
+
 def settle(status: Array, throw: bool, what: Any) -> Array:
     """A known scalar status as a `Status`, raising on failure. `what()` names the quantity."""
     known = concrete(status)
@@ -60,6 +65,8 @@ def masked(value: Array, status: Array) -> Array:
     if known is not None and not known.any():
         return value
     extra = (1,) * (np.ndim(value) - np.ndim(status))
+    if known is not None and not is_traced(value):  # JAX would compile each operation
+        return jax.device_put(np.where(known.reshape(known.shape + extra) == 0, value, np.nan))
     return nan_unless(jnp.reshape(jnp.asarray(status) == 0, np.shape(status) + extra), value)
 
 

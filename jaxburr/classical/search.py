@@ -1,4 +1,4 @@
-"""Starting values from the data, and the search for a highest point."""
+"""Starting values from the data, and the careful search for a highest point."""
 
 import itertools
 
@@ -9,10 +9,10 @@ from jax import lax
 
 from jaxburr.classical.effort import FAST, FINE
 from jaxburr.compiling.fields import Constraint
-from jaxburr.compiling.record import fields_of, ranges_of
-from jaxburr.compiling.types import Array, Vector
-from jaxburr.model.families.base import Family, Rough
-from jaxburr.model.likelihood import Terms
+from jaxburr.compiling.record import ranges_of
+from jaxburr.compiling.types import Array, Real, Vector
+from jaxburr.model.base import Rough, count_starts
+from jaxburr.model.likelihood import ROWS_AT_ONCE, Terms
 from jaxburr.model.problem import Problem
 from jaxburr.numerics import newton
 from jaxburr.numerics.lbfgs import climb
@@ -20,33 +20,44 @@ from jaxburr.numerics.links import from_real, to_real
 from jaxburr.numerics.newton import Objective, Optimum
 from jaxburr.numerics.special import total
 
+# Log-times with less spread than this are tied, and say nothing of a shape.
+_TIED = 1e-7
+# With no failure, a start is made as if half a unit had failed.
+LEAST_EVENTS = 0.5
+# A scan tries every combination of its offsets for up to three parameters, and else this many.
+_SCAN_POINTS = 400
+_SCAN_STARTS = 4
+# Evaluations of each row in a search, with their derivatives, for sizing the compiler's effort.
+_PASSES = 100
 
-def find_mode(
-    f: Objective, problem: Problem, level: int, hint: Family | None = None, tolerance: float = 1e-10
-) -> Optimum:
-    """The highest point of f(u, problem) over several starts, differentiable in the problem.
 
-    At the FAST level only the family's own starts are tried, to `tolerance`, and `hint`
-    replaces a single one.
+def search_work(problem: Problem) -> float:
+    return _PASSES * (1 + (count_starts(problem.model) or _SCAN_STARTS)) * problem.terms.rows()
+
+
+def search_span(problem: Problem) -> int:
+    """The size of the largest array in `find_mode`."""
+    dim, starts = len(problem.free), count_starts(problem.model)
+    at_once = (starts + 1) * dim * (dim + 1) // 2 if starts else _SCAN_POINTS
+    return max(at_once * min(problem.terms.rows(), ROWS_AT_ONCE), problem.terms.rows())
+
+
+def find_mode(f: Objective, problem: Problem, level: int) -> Optimum:
+    """The highest point of f(u, problem) over several starts. It has no derivatives.
+
+    At the FAST level only the model's own starts are tried.
     """
-    starts = _starts(f, lax.stop_gradient(problem), level, hint)
+    problem = lax.stop_gradient(problem)
+    starts = _starts(f, problem, level)
 
     def run(start: Vector) -> Optimum:
-        if level == FAST and len(starts) == 1:
-            return newton.quick_search(f, start, problem, tolerance)
         return newton.search(f, climb(f, start, problem) if level >= FINE else start, problem)
 
-    if len(starts) == 1:
-        return newton.differentiable(f, run(starts[0]), problem)
-    stacked = tuple(jnp.stack(column) for column in zip(*starts, strict=True))
+    if np.size(starts[0]) == 1:
+        return run(tuple(x[0] for x in starts))
     # On long data, starts run in turn so that the quick ones do not wait for the slow ones.
-    in_turn = problem.terms.points.y.shape[0] > 256
-    found = lax.map(run, stacked) if in_turn else jax.vmap(run)(stacked)
-    return newton.differentiable(f, newton.best_of(found), problem)
-
-
-def declares_starts(family: type[Family]) -> bool:
-    return family.logsf_y is not Family.logsf_y
+    in_turn = problem.terms.points.y.shape[0] > ROWS_AT_ONCE
+    return newton.best_of(lax.map(run, starts) if in_turn else jax.vmap(run)(starts))
 
 
 def rough_fit(terms: Terms) -> Rough:
@@ -55,55 +66,71 @@ def rough_fit(terms: Terms) -> Rough:
     events = total(weight)
     mean = total(y, weight) / events
     spread = jnp.sqrt(total((y - mean) ** 2, weight) / events)
-    shape = jnp.where(spread > 1e-7, np.pi / np.sqrt(6) / spread, 1.0)
+    shape = jnp.where(spread > _TIED, np.pi / np.sqrt(6) / spread, 1.0)
     exposed = jnp.concatenate(
         [jnp.maximum(terms.points.survival, 0), weight[terms.points.y.size :]]
     )
     top = jnp.max(y)
     exposure = total(jnp.exp(shape * (y - top)), exposed)
-    scale = jnp.exp(top + jnp.log(exposure / jnp.maximum(events, 0.5)) / shape)
+    scale = jnp.exp(top + jnp.log(exposure / jnp.maximum(events, LEAST_EVENTS)) / shape)
     return Rough(shape, scale, jnp.minimum(jnp.exp(terms.first_failed()), scale))
 
 
-def _starts(f: Objective, problem: Problem, level: int, hint: Family | None) -> list[Vector]:
-    family = problem.family
-    rough = rough_fit(problem.terms)
-    declared = family.starting_values(rough)
-    if level == FAST and hint is not None and len(declared) == 1:
-        return [_complete(lax.stop_gradient(fields_of(hint)), problem, rough)]
-    starts = [_complete(given, problem, rough) for given in declared]
-    if level == FAST:
-        return starts
-    if not declares_starts(family):
-        return starts + _scan(f, problem, starts[0], jnp.log(rough.scale))
-    # Unit shapes, for when the prior outweighs the data.
-    neutral = {name: _typical(c, rough) for name, c in ranges_of(family).items()}
-    return starts + [_complete(neutral, problem, rough)] * (len(problem.free) > 1 or level >= FINE)
+def filled_in(given: dict[str, Real], problem: Problem, rough: Rough) -> Vector:
+    """The free parameters, with typical values for those that are not given."""
+    ranges = ranges_of(problem.model)
+    return tuple(given[n] if n in given else _typical(ranges[n], rough) for n in problem.free)
 
 
-def _typical(constraint: Constraint, rough: Rough) -> Array:
-    return from_real(constraint, constraint.unit * jnp.log(rough.scale) if constraint.unit else 0.0)
+def with_best_power(values: Vector, problem: Problem) -> Vector:
+    """The free parameters with a power parameter at about its best value, given the rest."""
+    if problem.free[-1] != problem.model.power_parameter:
+        return values
+    exposure = problem.terms.power_sums(problem.dist_at(values)).exposure
+    return (*values[:-1], jnp.maximum(total(problem.terms.events()[1]), LEAST_EVENTS) / exposure)
 
 
-def _complete(given: dict[str, Array], problem: Problem, rough: Rough) -> Vector:
-    """Coordinates from some parameters; a power parameter gets its best value given the rest."""
-    family, power = problem.family, problem.family.power_parameter
-    values = {n: given.get(n, _typical(ranges_of(family)[n], rough)) for n in problem.free}
-    if power in values and power not in given:
-        exposure = problem.terms.power_sums(problem.dist_at(tuple(values.values()))).exposure
-        values[str(power)] = jnp.maximum(total(problem.terms.events()[1]), 0.5) / exposure
-    u = (to_real(c, values[n]) for n, c in zip(problem.free, problem.ranges(), strict=True))
+def coordinates(values: Vector, problem: Problem) -> Vector:
+    """Of the free parameters; 0 for one that is out of its range."""
+    u = (to_real(c, x) for c, x in zip(problem.ranges(), values, strict=True))
     return tuple(jnp.where(jnp.abs(x) < np.inf, x, 0.0) for x in u)
 
 
-def _scan(f: Objective, problem: Problem, centre: Vector, log_scale: Array) -> list[Vector]:
-    """The best few points of a coarse scan, for a family that says nothing of its parameters."""
+def _starts(f: Objective, problem: Problem, level: int) -> tuple[Array, ...]:
+    """An array of starts for each coordinate."""
+    rough = rough_fit(problem.terms)
+    declared = problem.model.starting_values(rough)
+    given = [dict(start) for start in declared or [{}]]
+    if declared and level != FAST and (len(problem.free) > 1 or level >= FINE):
+        # Unit shapes, for when the prior outweighs the data.
+        given.append({name: _typical(c, rough) for name, c in ranges_of(problem.model).items()})
+    rows = [filled_in(start, problem, rough) for start in given]
+    is_given = np.array([problem.free[-1] in start for start in given])
+
+    def complete(values: Vector, is_given: Array) -> Vector:
+        last = jnp.where(is_given, values[-1], with_best_power(values, problem)[-1])
+        return coordinates((*values[:-1], last), problem)
+
+    columns = tuple(jnp.stack(column) for column in zip(*rows, strict=True))
+    starts = jax.vmap(complete)(columns, is_given)
+    if declared or level == FAST:
+        return starts
+    scanned = _scan(f, problem, tuple(x[0] for x in starts), jnp.log(rough.scale))
+    return tuple(jnp.concatenate(pair) for pair in zip(starts, scanned, strict=True))
+
+
+def _typical(constraint: Constraint, rough: Rough) -> Real:
+    return from_real(constraint, constraint.unit * jnp.log(rough.scale) if constraint.unit else 0.0)
+
+
+def _scan(f: Objective, problem: Problem, centre: Vector, log_scale: Array) -> tuple[Array, ...]:
+    """The best few points of a coarse scan, for a model that says nothing of its parameters."""
     dim = len(centre)
     options = jnp.stack([0.0, -2.0, 2.0, -5.0, -log_scale, log_scale, -2.0 - log_scale])
-    picks = np.random.default_rng(0).integers(options.size, size=(400, dim))
-    if dim <= 3:
+    picks = np.random.default_rng(0).integers(options.size, size=(_SCAN_POINTS, dim))
+    if options.size**dim <= _SCAN_POINTS:
         picks = np.array(list(itertools.product(range(options.size), repeat=dim)))
     points = tuple(centre[i] + options[picks[:, i]] for i in range(dim))
     values = jax.vmap(lambda u: f(u, problem))(points)
-    best = lax.top_k(jnp.where(values < np.inf, values, -np.inf), 4)[1]
-    return [tuple(x[best[n]] for x in points) for n in range(4)]
+    best = lax.top_k(jnp.where(values < np.inf, values, -np.inf), _SCAN_STARTS)[1]
+    return tuple(x[best] for x in points)

@@ -50,7 +50,7 @@ def compare(
         names = [name for text in family for name in ([text] if ":" in text else text.split(","))]
         families = list(map(parse_family, names))
         data, about_data = inputs.read(file, reading)
-        with output.working("Fitting each family; a first run also compiles"):
+        with output.working("Fitting each family"):
             ranked = compare_families(data, families or None, bootstrap=bootstrap, seed=seed)
 
         rows, lines = ranked.rows(), []

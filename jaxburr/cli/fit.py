@@ -1,6 +1,5 @@
 """`jaxburr fit`."""
 
-import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,15 +10,11 @@ from jaxburr.cli import options, output
 from jaxburr.cli.session import session
 from jaxburr.compiling.record import fields_of, ranges_of
 from jaxburr.errors import DataError, Status
-from jaxburr.model.data import terms_of
 
 if TYPE_CHECKING:
     from jaxburr.bayes.posterior import Posterior
     from jaxburr.cli.inputs import Inputs
     from jaxburr.reporting.findings import Questions
-
-# Up to here a fit runs for far less time than the optimiser would take over its code.
-_FEW_ROWS = 128
 
 
 @click.command(cls=options.Command, short_help="Fit lifetimes by likelihood and by Bayes.")
@@ -86,18 +81,15 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
     if given["empirical_bayes"] and not given["prior"]:
         raise click.UsageError("--empirical-bayes needs a --prior, such as 'k=exponential(1)'.")
 
-    with session(no_cache) as take_notes, contextlib.ExitStack() as stack:
+    with session(no_cache) as take_notes:
         from jaxburr.cli import inputs
-        from jaxburr.compiling.kernel import haste
         from jaxburr.reporting.findings import extrapolations
         from jaxburr.reporting.sections import fit_sections
 
         reading = {name: given[name] for name in options.READING}
         model = inputs.gather(file, reading, given["family"], given["fix"], given["prior"])
         asked = _questions(model, given)
-        if _is_brief(model) and not given["empirical_bayes"]:
-            stack.enter_context(haste())
-        with output.working("Fitting; a first run also compiles"):
+        with output.working("Fitting"):
             best, post, found = _analyse(model, asked, given)
         far = [] if post is None else extrapolations(found["posterior"], asked, model.data)
         found["notes"] = far + take_notes()
@@ -115,15 +107,6 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
                     drawn = [] if post is None else pictures.of_fit(post, best, asked)
                 title = f"{found['family']} fit to {Path(found['data']['source']).name}"
                 output.write_file(report, html.page(title, sections, drawn, take_notes()).encode())
-
-
-def _is_brief(model: "Inputs") -> bool:
-    """Few rows, and a grid that passes over them for no more than two of its axes."""
-    family, terms = model.family, terms_of(model.data)
-    axes = set(ranges_of(family)) - set(model.fixed)
-    if family.power_of == "sf" and terms.is_gamma_kernel(family):
-        axes.discard(str(family.power_parameter))
-    return len(axes) <= 2 and model.data.rows()[0].size <= _FEW_ROWS
 
 
 def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":
@@ -158,8 +141,9 @@ def _kind(chosen: Sequence[str], usual: str, other: str) -> str:
 def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tuple[Any, Any, Any]:
     """The MLE, the posterior if there is one, and all that was found."""
     from jaxburr.bayes.posterior import posterior
+    from jaxburr.compiling.devices import side_by_side
     from jaxburr.reporting import findings
-    from jaxburr.reporting.quantities import for_display, in_threads
+    from jaxburr.reporting.quantities import for_display
 
     found = model.described() | {"level": asked.level}
     family, data, fixed = model.family, model.data, model.fixed
@@ -174,7 +158,7 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
         lambda: None if post is None else findings.by_posterior(post, asked, futures),
         lambda: findings.by_likelihood(family, data, fixed, asked),
     ]
-    bayes, (best, found["mle"]) = in_threads(tasks)
+    bayes, (best, found["mle"]) = side_by_side(tasks)
     found |= {"posterior": bayes, "method_comparison": None}
     if post is None or not bayes["estimates"]:
         return best, None, found

@@ -10,9 +10,9 @@ from jaxburr.errors import DataError
 from jaxburr.io.specs import terms as spec_terms
 from jaxburr.io.tables.read import read_with_notes
 from jaxburr.model import priors
+from jaxburr.model.base import check_parameter_names
 from jaxburr.model.data import Data
-from jaxburr.model.families.base import Family
-from jaxburr.model.functionals import check_parameter_names
+from jaxburr.model.family import Family
 from jaxburr.model.problem import check_fixed
 from jaxburr.reporting import findings
 

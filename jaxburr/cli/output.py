@@ -70,7 +70,12 @@ def working(message: str) -> Iterator[None]:
         return
     from rich.console import Console
 
-    with Console(stderr=True).status(message, spinner="line", refresh_per_second=5):
+    from jaxburr.compiling import waiting
+
+    with (
+        Console(stderr=True).status(message, spinner="line", refresh_per_second=5) as spinner,
+        waiting.shown_by(lambda notice: spinner.update(notice or message)),
+    ):
         yield
 
 

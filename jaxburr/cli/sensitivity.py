@@ -60,7 +60,7 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
         post = posterior(
             model.family, model.data, model.prior, model.fixed, given["method"], throw=False
         )
-        with output.working("Differentiating; this compiles first"):
+        with output.working("Differentiating"):
             report = examine(post, phi, loss)
 
         name, rule = quantities.label(phi), spec_terms.spelling(loss)

@@ -1,7 +1,6 @@
 """What surrounds every command: the cache of executables, and warnings turned into notes."""
 
 import contextlib
-import os
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,14 +13,12 @@ from jaxburr.errors import EstimationWarning
 def session(no_cache: bool) -> Iterator[Callable[[], list[str]]]:
     """Yields a function that hands over the warnings so far, from any thread, as sentences."""
     with contextlib.ExitStack() as stack:
-        if not no_cache and os.environ.get("JAXBURR_NO_CACHE", "") in ("", "0"):
-            from jaxburr.compiling import cache
+        from jaxburr.compiling import cache
 
-            folder = cache.default_folder()
-            if problem := cache.objection(folder):
-                complain(f"Note: compiled code is not kept, as {folder} {problem}.")
-            else:
-                stack.enter_context(cache.installed(cache.ExecutableStore(folder)))
+        if no_cache:
+            stack.enter_context(cache.turned_off())
+        elif (folder := cache.chosen_folder()) and (problem := cache.objection(folder)):
+            complain(f"Note: compiled code is not kept, as {folder} {problem}.")
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always", EstimationWarning)
 

@@ -119,10 +119,11 @@ def _is_stored(path: Path, out: Path) -> bool:
 
 
 def _run(specification: Any, studies: list[Any], given: dict[str, Any]) -> tuple[list[Any], Any]:
+    from jaxburr.analysis.common import whole_number
     from jaxburr.io.specs.folder import cell_folders
     from jaxburr.io.specs.read import describe_cell
     from jaxburr.study.running.stopping import check_goal
-    from jaxburr.study.study import MAX_REPLICATIONS, check_seed, whole
+    from jaxburr.study.study import MAX_REPLICATIONS, check_seed, plan_of
     from jaxburr.study.summary.report import combine
 
     settings = specification.settings
@@ -131,11 +132,11 @@ def _run(specification: Any, studies: list[Any], given: dict[str, Any]) -> tuple
     goal = goal or settings.get("target_error")
     seed = int(check_seed(settings.get("seed", 0) if given["seed"] is None else given["seed"]))
     if replications is not None:
-        whole(replications, "replications", 1, MAX_REPLICATIONS)
+        whole_number(replications, "replications", 1, MAX_REPLICATIONS)
     elif goal is None:
         raise DataError("say how long to run: give --replications, --target-error or both")
     for cell in studies if goal is not None else []:
-        check_goal(goal, cell._plan)
+        check_goal(goal, plan_of(cell))
 
     results: list[Any] = []
     with _client(given["scheduler"]) as client:

@@ -4,8 +4,9 @@ Loading an entry runs code, so the folder must be the user's own and closed to o
 """
 
 import contextlib
-import dataclasses
+import functools
 import hashlib
+import io
 import os
 import pickle
 import platform
@@ -13,35 +14,45 @@ import re
 import stat
 import sys
 import tempfile
-import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
-from jax.experimental.compilation_cache import compilation_cache
+from jax.tree_util import PyTreeDef
 
-import jaxburr
-from jaxburr.compiling import kernel as compiling
+from jaxburr.compiling.devices import cores
 
 MAX_BYTES = 500 * 2**20
-_MAGIC = b"jaxburr-executable 1\n"
+_MAGIC = b"jaxburr-executable 2\n"
 _ENTRY = re.compile(r"[0-9a-f]{64}\.kernel(\.\w+\.part)?")
-_CONTAINERS = (tuple, list, dict, type(None))
 _ABANDONED_AFTER_SECONDS = 3600
+_PACKAGE = Path(__file__).parents[1]
+
+_is_off = False
 
 
-class Unstable(Exception):
-    """Something has no description that means the same in another process."""
+class Executable(NamedTuple):
+    """Code from flat arguments to flat results, and the structure of those."""
+
+    compiled: jax.stages.Compiled
+    results: PyTreeDef
+
+    def run(self, leaves: Sequence[object]) -> object:
+        return self.results.unflatten(self.compiled(*leaves))
 
 
-def default_folder() -> Path:
+def chosen_folder() -> Path | None:
+    """Where executables are to be kept, or None if that is turned off."""
+    if _is_off or os.environ.get("JAXBURR_NO_CACHE", "") not in ("", "0"):
+        return None
     if chosen := os.environ.get("JAXBURR_CACHE_DIR"):
-        return Path(chosen).expanduser()
+        return Path(os.path.expanduser(chosen))
     import platformdirs
 
     return platformdirs.user_cache_path("jaxburr", appauthor=False)
@@ -57,122 +68,107 @@ def objection(folder: Path) -> str | None:
 
 
 @contextlib.contextmanager
-def installed(store: "ExecutableStore") -> Iterator[None]:
-    """JAX's own cache is off meanwhile: what it loads cannot be serialised again, on the CPU."""
-    previous = compiling.executable_store, jax.config.values["jax_enable_compilation_cache"]
-
-    def switch(store: Any, jax_cache: bool) -> None:
-        compiling.executable_store = store
-        jax.config.update("jax_enable_compilation_cache", jax_cache)
-        compilation_cache.reset_cache()
-
-    switch(store, False)
+def turned_off() -> Iterator[None]:
+    """Nothing is read or kept meanwhile, by any thread."""
+    global _is_off
+    previous, _is_off = _is_off, True
     try:
         yield
     finally:
-        switch(*previous)
+        _is_off = previous
 
 
-class ExecutableStore:
-    """A value for `numerics.compile.executable_store`. Threads and processes may share it."""
+class Entry:
+    """The place of one executable. Threads and processes may share it.
 
-    def __init__(self, folder: Path, max_bytes: int = MAX_BYTES) -> None:
-        self._folder, self._max_bytes = folder, max_bytes
-        self._environment = _environment()
-        self._device = jax.local_devices()[0]
-        self._ready: dict[Any, Any] = {}
-        self._locks: dict[Any, threading.Lock] = {}
+    `foreign` holds users' classes and code that the structure of the results may refer to. They
+    are stored as their positions in it.
+    """
 
-    def __call__(self, jitted: Any, name: str, args: tuple[Any, ...]) -> Any:
-        leaves = args[2:]
-        if any(isinstance(x, jax.Array) and x.devices() != {self._device} for x in leaves):
-            return jitted(*args)
-        types = tuple((x.shape, x.dtype, getattr(x, "weak_type", False)) for x in leaves)
-        key = (name, args[0], args[1], types)
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._ready:
-                return self._first_call(jitted, key, args)
-        executable = self._ready[key]
-        return jitted(*args) if executable is None else executable(*leaves)
+    def __init__(self, path: Path, device: jax.Device, foreign: Sequence[object]) -> None:
+        self._path, self._device, self._foreign = path, device, foreign
 
-    def _first_call(self, jitted: Any, key: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
-        try:
-            identity = hashlib.sha256((self._environment + describe(key)).encode()).hexdigest()
-        except Unstable:
-            self._ready[key] = None
-            return jitted(*args)
-        path = self._folder / f"{identity}.kernel"
-        # An entry that is missing, damaged or does not run is replaced.
-        with contextlib.suppress(Exception):
-            executable = self._load(path)
-            result = jax.block_until_ready(executable(*args[2:]))
-            self._ready[key] = executable
-            return result
-        self._ready[key] = executable = jitted.lower(*args).compile()
-        # Whatever stops it from being kept, such as a full disk, only costs time later.
-        with contextlib.suppress(Exception):
-            self._save(path, executable)
-        return executable(*args[2:])
+    @classmethod
+    def of(cls, description: str, device: jax.Device, foreign: Sequence[object]) -> "Entry | None":
+        """None if there is no cache to be trusted."""
+        folder = chosen_folder()
+        if folder is None or objection(folder):
+            return None
+        name = hashlib.sha256((_environment(device) + description).encode()).hexdigest()
+        return cls(folder / f"{name}.kernel", device, foreign)
 
-    def _load(self, path: Path) -> Any:
-        with path.open("rb") as file:
+    def exists(self) -> bool:
+        return os.path.exists(self._path)
+
+    def load(self) -> Executable:
+        """It raises for an entry that is missing, damaged or not the user's own."""
+        with self._path.open("rb") as file:
             seal, body = file.read(len(_MAGIC) + 32), file.read()
-            if _distrust(os.fstat(file.fileno())) or seal != _seal(path, body):
-                raise ValueError(f"{path} cannot be trusted")
+            if _distrust(os.fstat(file.fileno())) or seal != self._seal(body):
+                raise ValueError(f"{self._path} cannot be trusted")
         with contextlib.suppress(OSError):
-            os.utime(path)
-        code, inputs, outputs = pickle.loads(body)
-        return serialize_executable.deserialize_and_load(
+            os.utime(self._path)
+        (code, inputs, outputs), results = _Unpickler(body, self._foreign).load()
+        compiled = serialize_executable.deserialize_and_load(
             code, inputs, outputs, self._device.client, [self._device]
         )
+        return Executable(compiled, results)
 
-    def _save(self, path: Path, executable: Any) -> None:
-        body = pickle.dumps(serialize_executable.serialize(executable))
-        handle, draft = tempfile.mkstemp(".part", f"{path.name}.", self._folder)
+    def save(self, executable: Executable) -> None:
+        buffer = io.BytesIO()
+        contents = serialize_executable.serialize(executable.compiled), executable.results
+        _Pickler(buffer, self._foreign).dump(contents)
+        body, folder = buffer.getvalue(), self._path.parent
+        handle, draft = tempfile.mkstemp(".part", f"{self._path.name}.", folder)
         try:
             with os.fdopen(handle, "wb") as file:
-                file.write(_seal(path, body) + body)
-            os.replace(draft, path)
+                file.write(self._seal(body) + body)
+            os.replace(draft, self._path)
         finally:
             Path(draft).unlink(missing_ok=True)
-        self._trim()
+        _trim(folder)
 
-    def _trim(self) -> None:
-        """Remove the entries that were used longest ago, and never a file of another kind."""
-        entries = [(e.stat(), e.path) for e in os.scandir(self._folder) if _ENTRY.fullmatch(e.name)]
-        size = 0
-        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
-            if path.endswith(".part"):
-                is_spare = time.time() - status.st_mtime > _ABANDONED_AFTER_SECONDS
-            else:
-                size += status.st_size
-                is_spare = size > self._max_bytes
-            if is_spare:
-                Path(path).unlink(missing_ok=True)
+    def _seal(self, body: bytes) -> bytes:
+        return _MAGIC + hashlib.sha256(self._path.name.encode() + body).digest()
 
 
-def describe(x: Any) -> str:
-    """Static values and tree structures as text. Users' classes and code raise `Unstable`."""
-    kind = type(x)
-    if x is None or kind in (bool, int, float, str) or isinstance(x, np.dtype | np.number):
-        return repr(x)
-    if isinstance(x, type):
-        home = sys.modules.get(x.__module__)
-        is_ours = x.__module__.startswith("jaxburr.") and getattr(home, x.__qualname__, None) is x
-        if is_ours or x in _CONTAINERS:
-            return f"{x.__module__}.{x.__qualname__}"
-        raise Unstable
-    if isinstance(x, jax.tree_util.PyTreeDef):
-        return f"tree({describe(x.node_data())}, {describe(x.children())})"
-    if isinstance(x, tuple | list):
-        return f"{describe(kind)}({', '.join(map(describe, x))})"
-    if dataclasses.is_dataclass(x):
-        return describe(kind) + describe([getattr(x, f.name) for f in dataclasses.fields(x)])
-    raise Unstable
+class _Pickler(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, foreign: Sequence[object]) -> None:
+        super().__init__(file)
+        self._foreign = foreign
+
+    def persistent_id(self, x: object) -> int | None:
+        alike = (
+            n for n, known in enumerate(self._foreign) if type(known) is type(x) and known == x
+        )
+        return next(alike, None)
 
 
-def _seal(path: Path, body: bytes) -> bytes:
-    return _MAGIC + hashlib.sha256(path.name.encode() + body).digest()
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, body: bytes, foreign: Sequence[object]) -> None:
+        super().__init__(io.BytesIO(body))
+        self._foreign = foreign
+
+    def persistent_load(self, position: int) -> object:
+        return self._foreign[position]
+
+
+def _trim(folder: Path) -> None:
+    """Remove the entries that were used longest ago, and never a file of another kind."""
+    entries = []
+    for entry in os.scandir(folder):
+        with contextlib.suppress(FileNotFoundError):  # another process may be trimming too
+            if _ENTRY.fullmatch(entry.name):
+                entries.append((entry.stat(), entry.path))
+    size = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
+        if path.endswith(".part"):
+            is_spare = time.time() - status.st_mtime > _ABANDONED_AFTER_SECONDS
+        else:
+            size += status.st_size
+            is_spare = size > MAX_BYTES
+        if is_spare:
+            Path(path).unlink(missing_ok=True)
 
 
 def _distrust(status: os.stat_result) -> str | None:
@@ -183,35 +179,35 @@ def _distrust(status: os.stat_result) -> str | None:
     return "can be written by others" if status.st_mode & (stat.S_IWGRP | stat.S_IWOTH) else None
 
 
-def _environment() -> str:
+def _environment(device: jax.Device) -> str:
     """Everything outside a call that can change its executable."""
-    package, source = Path(jaxburr.__file__).parent, hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        source.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
-    device = jax.local_devices()[0]
-    settings = {
-        name: value
-        for name, value in os.environ.items()
-        if name.startswith(("JAX_", "XLA_")) and "CACHE" not in name
-    }
-    return repr(
-        [
-            source.hexdigest(),
-            (jax.__version__, jaxlib.__version__, np.__version__, sys.version, sys.platform),
-            (device.platform, device.device_kind, device.client.platform_version),
-            (jax.local_device_count(), _processor()),
-            sorted(settings.items()),
-        ]
-    )
+    settings = [
+        (name, value)
+        for name, value in sorted(jax.config.values.items())
+        if "cache" not in name and isinstance(value, bool | int | float | str)
+    ]
+    place = device.id, device.platform, device.device_kind, device.client.platform_version
+    return repr([_software(), _processor(), place, settings, os.environ.get("XLA_FLAGS")])
 
 
-def _processor() -> list[Any]:
+@functools.cache
+def _software() -> list[str]:
+    source = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        source.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
+    # Optax is slow to import, and its code is in the kernels that search a second time.
+    libraries = jax.__version__, jaxlib.__version__, np.__version__, metadata.version("optax")
+    return [source.hexdigest(), *libraries, sys.version, sys.platform]
+
+
+@functools.cache
+def _processor() -> list[object]:
     """Code is compiled for one processor, and a home folder may be shared between machines."""
-    found: list[Any] = []
+    found: list[str] = []
     with contextlib.suppress(OSError), open("/proc/cpuinfo", errors="replace") as file:
         for line in iter(file.readline, ""):
             if not line.strip():
                 break
             if line.startswith(("model", "flags", "Features", "CPU part", "isa")):
                 found.append(line)
-    return [platform.machine(), compiling.cores(), *(found or [platform.node()])]
+    return [platform.machine(), cores(), *(found or [platform.node()])]

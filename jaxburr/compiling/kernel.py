@@ -1,125 +1,230 @@
 """The one way in which jaxburr compiles a function."""
 
 import contextlib
+import dataclasses
 import functools
-import os
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import get_opaque_trace_state
+from jax.tree_util import PyTreeDef
 
-F = TypeVar("F", bound=Callable[..., Any])
+from jaxburr.compiling import executables, jacobians, waiting
+from jaxburr.compiling.cache import Entry, Executable
+from jaxburr.compiling.code import Code
+from jaxburr.compiling.devices import usable_devices
+from jaxburr.compiling.identity import Identity, identify
+from jaxburr.compiling.traced import is_traced, require_float64, values_are_known
+from jaxburr.compiling.types import Array
 
-Tuning = tuple[tuple[str, Any], ...]
+P = ParamSpec("P")
+R = TypeVar("R")
 
-
-def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-# Each part of a split module costs a pipeline of its own, so parts beyond the cores only lose.
-_SPLIT = ("xla_cpu_parallel_codegen_split_count", min(cores(), 32))
-# XLA's older CPU code generator compiles these many small loops in half the time.
-QUICK_TO_COMPILE = (_SPLIT, ("xla_cpu_use_fusion_emitters", False))
-QUICK_TO_RUN = (_SPLIT, ("xla_cpu_prefer_vector_width", 512))
-# Without LLVM's optimiser, compiling takes less than half as long and running up to five times.
-_UNOPTIMISED = (
-    ("xla_backend_optimization_level", 0),
-    ("xla_cpu_opt_preset", "CPU_OPT_PRESET_FAST_COMPILE"),
+# Work is counted in evaluations of a family at one time. Unoptimised, each takes some 50 ns longer,
+# so this many cost the seconds that the optimiser would.
+WORTH_OPTIMISING = 4e7
+# The least that a call counts for. A kernel that is called this often is in someone's loop.
+_LEAST_WORK = WORTH_OPTIMISING / 200
+# For a kernel that gives no estimate: the evaluations for each number in its arguments.
+_WORK_A_NUMBER = 10
+# A derivative costs a few evaluations.
+_DERIVATIVE_COST = 4
+# The settings of JAX that change what a function traces to.
+_SETTINGS = (
+    "jax_threefry_partitionable",
+    "jax_default_prng_impl",
+    "jax_default_matmul_precision",
+    "jax_random_seed_offset",
 )
-_SMALL_ARRAY = 2**14
-_in_haste = False
 
-# Set by the command line to a function (jitted, name, args) -> result that keeps executables.
-executable_store: Callable[[Any, str, tuple[Any, ...]], Any] | None = None
+# The structure of the arguments, and the static keywords.
+Static = tuple[PyTreeDef, tuple[tuple[str, Hashable], ...]]
 
 
-def require_float64() -> None:
-    if not jax.config.read("jax_enable_x64"):
-        raise RuntimeError(
-            "jaxburr needs float64, which has been turned off: call "
-            "jax.config.update('jax_enable_x64', True) and leave any enable_x64(False) block"
-        )
+@dataclasses.dataclass
+class _Slot:
+    """The executables of one signature, by whether they are optimised, and the work so far."""
+
+    ready: dict[bool, Executable] = dataclasses.field(default_factory=dict)
+    lock: threading.Lock = dataclasses.field(default_factory=threading.Lock)
+    work: float = 0.0
 
 
-@functools.cache
-def _eager_state() -> Any:
-    with jax.core.eval_context():
-        return get_opaque_trace_state()
+class How(NamedTuple):
+    """What a caller may know better than the kernel.
+
+    optimised: whether to run the optimiser; by default, once the work so far has earned it.
+    work: that of this call, in place of the kernel's estimate.
+    meanwhile: what to do while the compiler works, given the shapes of the result.
+    only_compile: the arguments may be shapes, and nothing is run.
+    """
+
+    optimised: bool | None = None
+    work: float | None = None
+    meanwhile: Callable[[Any], None] | None = None
+    only_compile: bool = False
 
 
-def is_eager() -> bool:
-    """Whether no JAX transformation is under way."""
-    return bool(get_opaque_trace_state() == _eager_state())
+class Kernel(Generic[P, R]):
+    """`jax.jit` for a function of positional pytrees and static keywords. Made by `kernel`."""
+
+    def __init__(
+        self,
+        f: Callable[P, R],
+        what: str,
+        work: Callable[..., float] | None,
+        summary: Callable[..., int] | None,
+        one_thread: bool = False,
+    ) -> None:
+        self._f: Callable[..., R] = f
+        self._what, self._work, self._summary = what, work, summary
+        self._one_thread = one_thread
+        self._name = f"{f.__module__}.{f.__qualname__}"
+        self._slots: dict[Hashable, _Slot] = {}
+
+        def nested(static: Static, _code: tuple[Code, ...], *leaves: Array) -> R:
+            return self._bound(static)(*leaves)
+
+        nested.__name__ = f.__name__
+        self._nested = jax.jit(nested, static_argnums=(0, 1))
+        functools.update_wrapper(self, f)
+
+    def __call__(self, *args: P.args, **options: P.kwargs) -> R:
+        return self.run(How(), *args, **options)
+
+    def run(self, how: How, /, *args: P.args, **options: P.kwargs) -> R:
+        require_float64()
+        leaves, structure = jax.tree.flatten(args)
+        leaves = [_strong(leaf) for leaf in leaves]
+        static = cast(Static, (structure, tuple(options.items())))
+        identity = identify(static)
+        code = identity.current_code()
+        is_inline = getattr(jax.config, "jax_disable_jit", False) or any(is_traced(c.opaque) for c in code)
+        moving = jacobians.moving_leaves(leaves)
+        if not is_inline and not moving and values_are_known(leaves):
+            work = self._work(*args, **options) if self._work else how.work
+            return self._execute(static, identity, code, leaves, how, work)
+        if how.only_compile:
+            return cast(R, None)
+        if is_inline:  # as where a user's class closes over a traced value
+            return self._bound(static)(*leaves)
+        if self._summary is not None and values_are_known(leaves):
+            inputs, results = sum(leaves[i].size for i in moving), self._summary(*args, **options)
+            if min(inputs, results) <= jacobians.FEW and results:
+                found = jacobians.through_jacobian(
+                    lambda x: self(*structure.unflatten(x), **options),
+                    lambda x: self._jacobian(structure.unflatten(x), moving=moving, keys=static[1]),
+                    leaves,
+                )
+                return cast(R, found)
+        return cast(R, self._nested(static, code, *leaves))
+
+    @functools.cached_property
+    def _jacobian(self) -> "Kernel[..., jacobians.Linearised]":
+        def jacobian(args: Any, *, moving: tuple[int, ...], keys: Any) -> jacobians.Linearised:
+            leaves, structure = jax.tree.flatten(args)
+            return jacobians.linearise(self._bound((structure, keys)), leaves, moving)
+
+        def work(args: Any, *, moving: tuple[int, ...], keys: Any) -> float:
+            return _DERIVATIVE_COST * self._work(*args, **dict(keys)) if self._work else 0.0
+
+        def size(args: Any, *, moving: tuple[int, ...], keys: Any) -> int:
+            assert self._summary is not None
+            leaves = jax.tree.leaves(args)
+            return self._summary(*args, **dict(keys)) * (1 + sum(leaves[i].size for i in moving))
+
+        jacobian.__qualname__ = f"jacobian({self._name})"
+        return Kernel(jacobian, f"a derivative of {self._what}", work, size)
+
+    def _bound(self, static: Static) -> Callable[..., R]:
+        def flat(*leaves: Array) -> R:
+            return self._f(*static[0].unflatten(leaves), **dict(static[1]))
+
+        flat.__name__ = self._f.__name__
+        return flat
+
+    def _execute(
+        self,
+        static: Static,
+        identity: Identity,
+        code: tuple[Code, ...],
+        leaves: list[Array],
+        how: How,
+        work: float | None,
+    ) -> R:
+        device, leaves = _on_one_device(leaves)
+        kinds = tuple([(x.shape, x.dtype) for x in leaves])
+        settings = tuple([getattr(jax.config, name) for name in _SETTINGS])
+        key = (static, code, kinds, device, settings)
+        slot = self._slots.get(key) or self._slots.setdefault(key, _Slot())
+        work = _WORK_A_NUMBER * sum(x.size for x in leaves) if work is None else work
+        work = slot.work + max(work, _LEAST_WORK)
+        optimised = work >= WORTH_OPTIMISING if how.optimised is None else how.optimised
+        optimised |= device.platform != "cpu"
+        if not how.only_compile:
+            slot.work = work
+
+        if optimised not in slot.ready:
+            with slot.lock:
+                entry = None
+                if identity.text is not None and not any(part.opaque for part in code):
+                    facts = self._name, identity.text, [part.digest for part in code], kinds
+                    entry = Entry.of(repr((facts, settings, optimised)), device, identity.foreign)
+                if optimised not in slot.ready and entry is not None and entry.exists():
+                    if how.only_compile:
+                        return cast(R, None)
+                    # An entry that is damaged or does not run is replaced.
+                    with contextlib.suppress(Exception):
+                        loaded = entry.load()
+                        result = jax.block_until_ready(loaded.run(leaves))
+                        slot.ready[optimised] = loaded
+                        return cast(R, result)
+                if optimised not in slot.ready:
+                    options = executables.options_for(device, optimised, self._one_thread)
+                    with waiting.compiling(self._what):
+                        slot.ready[optimised] = executables.build(
+                            self._bound(static), leaves, device, options, entry, how.meanwhile
+                        )
+        return cast(R, None if how.only_compile else slot.ready[optimised].run(leaves))
 
 
-def strong(leaf: Any) -> Any:
+def kernel(
+    what: str,
+    *,
+    work: Callable[..., float] | None = None,
+    summary: Callable[..., int] | None = None,
+    one_thread: bool = False,
+) -> Callable[[Callable[P, R]], Kernel[P, R]]:
+    """Compile a function for each structure and shape of its arguments, and keep the code.
+
+    what: its purpose, for someone who waits for the compiler.
+    work: an estimate for a call with these arguments, in the unit of `WORTH_OPTIMISING`.
+    summary: if only the first leaf of its result has a derivative, the size of that leaf. An
+        eager `grad` then goes through a kernel of the Jacobian.
+    one_thread: its callers fill the cores themselves.
+    """
+    return lambda f: Kernel(f, what, work, summary, one_thread)
+
+
+def _strong(leaf: Any) -> Array:
     """A leaf with a definite type, so that 1.0 and jnp.float64(1) share a compilation."""
     if isinstance(leaf, float):
         return np.asarray(leaf)
     if isinstance(leaf, int):
         return np.asarray(leaf, dtype=bool if isinstance(leaf, bool) else np.int32)
     kind = getattr(leaf, "aval", leaf)
-    if kind.dtype.kind == "f" and (kind.dtype.itemsize < 8 or getattr(kind, "weak_type", False)):
-        return jnp.asarray(leaf, dtype=np.float64)
-    return leaf
+    is_weak = getattr(kind, "weak_type", False)
+    if getattr(kind.dtype, "kind", "") == "f" and (kind.dtype.itemsize < 8 or is_weak):
+        if isinstance(leaf, jax.core.Tracer):
+            return jax.numpy.asarray(leaf, dtype=np.float64)
+        return np.asarray(leaf, dtype=np.float64)
+    return cast(Array, leaf)
 
 
-@contextlib.contextmanager
-def haste() -> Iterator[None]:
-    """For work that runs only a few times: kernels of small arrays are not optimised.
-
-    It holds in every thread.
-    """
-    global _in_haste
-    previous, _in_haste = _in_haste, jax.default_backend() == "cpu"
-    try:
-        yield
-    finally:
-        _in_haste = previous
-
-
-@functools.cache
-def _supported(options: Tuning) -> dict[str, Any]:
-    """Those of `options` that this version of XLA knows."""
-    try:
-        jax.jit(lambda x: x).lower(np.zeros(())).compile(dict(options))
-    except jax.errors.JaxRuntimeError:
-        if len(options) == 1:
-            return {}
-        return {name: value for name, value in options if _supported(((name, value),))}
-    return dict(options)
-
-
-def kernel(f: F, tuning: Tuning = QUICK_TO_COMPILE) -> F:
-    """`jax.jit` for a function of positional pytrees and static keywords."""
-
-    def flat(structure: Any, options: Any, *leaves: Any) -> Any:
-        return f(*structure.unflatten(leaves), **dict(options))
-
-    flat.__name__ = f.__name__
-    nested = jax.jit(flat, static_argnums=(0, 1))
-
-    @functools.cache
-    def outermost(hasty: bool) -> Any:
-        options = _supported(tuning + _UNOPTIMISED * hasty)
-        return jax.jit(flat, static_argnums=(0, 1), compiler_options=options)
-
-    @functools.wraps(f)
-    def call(*args: Any, **options: Any) -> Any:
-        require_float64()
-        leaves, structure = jax.tree.flatten(args)
-        flat_args = (structure, tuple(options.items()), *map(strong, leaves))
-        if not is_eager():
-            return nested(*flat_args)
-        hasty = _in_haste and all(x.size <= _SMALL_ARRAY for x in flat_args[2:])
-        if executable_store is None:
-            return outermost(hasty)(*flat_args)
-        name = f"{f.__module__}.{f.__name__}{' in haste' * hasty}"
-        return executable_store(outermost(hasty), name, flat_args)
-
-    return cast(F, call)
+def _on_one_device(leaves: Sequence[Array]) -> tuple[jax.Device, list[Array]]:
+    """The default device, unless arguments were placed on another."""
+    placed = {d for x in leaves if isinstance(x, jax.Array) and x.committed for d in x.devices()}
+    device = next(iter(placed)) if len(placed) == 1 else usable_devices()[0]
+    return device, list(leaves) if len(placed) < 2 else jax.device_put(list(leaves), device)

@@ -5,8 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.compiling.kernel import require_float64
-from jaxburr.compiling.traced import concrete, is_traced
+from jaxburr.compiling.traced import concrete, is_traced, require_float64
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Integer
 from jaxburr.errors import DataError
 from jaxburr.model import checks
 from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
@@ -130,7 +130,7 @@ def records(values: Array, lower: bool = False) -> Data:
     """Successive upper records, or lower records, in the order in which they were set."""
     label = "lower records" if lower else "upper records"
     y = checks.ordered(checks.log_times(values, "values"), -1 if lower else 1, True, label)
-    return from_log_records(y, bool(lower))
+    return from_log_records(y, bool(lower), y.size)
 
 
 def censored(failures: Array, right: Array = (), left: Array = (), intervals: Array = ()) -> Data:
@@ -208,12 +208,12 @@ def from_log_progressive(y: Array, removed: Array, unobserved: Array = 0) -> Dat
     return Data(Terms(Points(y, np.ones(y.shape), 1.0 + removed), lefts), "progressive")
 
 
-def from_log_records(y: Array, lower: bool) -> Data:
-    """`records` from log-times that need no checking."""
-    ones, last = np.ones(y.shape), (np.arange(y.size) == y.size - 1) * 1.0
+def from_log_records(y: Array, lower: bool, count: Integer) -> Data:
+    """`records` from log-times that need no checking. Those after the first `count` pad."""
+    used, last = (np.arange(y.size) < count) * 1.0, (np.arange(y.size) == count - 1) * 1.0
     if lower:
-        return Data(Terms(Points(y, ones, ones), Lefts(y, last - 1.0)), "lower_records")
-    return Data(Terms(Points(y, ones, last)), "upper_records")
+        return Data(Terms(Points(y, used, used), Lefts(y, last - used)), "lower_records")
+    return Data(Terms(Points(y, used, last)), "upper_records")
 
 
 _Part = tuple[Any, Any, Any]

@@ -1,5 +1,6 @@
 """Functionals: the quantities to estimate, each a function of a distribution."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import jax
@@ -9,16 +10,21 @@ import numpy as np
 from jaxburr.compiling.fields import Constraint, bounded, constrained, positive
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, ranges_of, replace, static, unchecked
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
-from jaxburr.model.families.base import Family
+from jaxburr.model.base import NO_COLUMNS, Model, check_parameter_names, trace_on_model, tracked
+from jaxburr.model.checks import namespace
+from jaxburr.model.family import Family
 from jaxburr.numerics import special
 from jaxburr.numerics.links import from_real, to_real
 from jaxburr.numerics.programs import Program, Tracked
 
+# A function is tried at this many points, at these spreads of the unconstrained coordinates.
+_TRIALS, _TRIAL_SPREADS = 600, (0.3, 1.0, 3.0, 12.0)
+
 
 class Functional(Record):
-    """What the methods need of φ, for one distribution and one element of an array of times.
+    """What the methods need of φ, for one instance of a model and one element of an array of times.
 
     The link is an increasing map of φ's range onto the real line. Intervals and quantiles are
     found on that scale, so they never leave the range.
@@ -27,32 +33,36 @@ class Functional(Record):
     # Whether φ is known to lie in [0, 1], so that its mean exists.
     is_probability: ClassVar[bool] = False
 
-    def value(self, dist: Family) -> Array:
+    def value(self, dist: Model) -> Array:
         return jnp.exp(self.log_size(dist))
 
-    def log_size(self, dist: Family) -> Array:
+    def log_size(self, dist: Model) -> Array:
         """ln |φ|."""
         raise NotImplementedError
 
-    def log(self, dist: Family) -> Array:
+    def log(self, dist: Model) -> Array:
         """ln φ, NaN where φ is negative."""
         return self.log_size(dist)
 
     def is_positive(self) -> Array:
         return True
 
-    def link(self, dist: Family) -> Array:
+    def link(self, dist: Model) -> Array:
         return self.log_size(dist)
 
     def unlink(self, x: Array) -> Array:
         return jnp.exp(x)
 
-    def in_power(self, unit: Family) -> tuple[str, Array] | None:
+    def in_power(self, unit: Model) -> tuple[str, Array] | None:
         """φ in the power parameter k, from the distribution with k = 1, if it is simple.
 
         ("linear", m) is m k, ("exp", m) is exp(m k) and ("expm1", m) is 1 - exp(m k).
         """
         return None
+
+    def label(self) -> str:
+        """What tables and axes call it."""
+        return "value"
 
     def shape(self) -> tuple[int, ...]:
         return field_shape(self)
@@ -71,22 +81,25 @@ class Reliability(Functional):
     def __call__(self, dist: Family) -> Array:
         return dist.sf(self.t)
 
+    def label(self) -> str:
+        return "value" if self.shape() else f"R({float(self.t):.12g})"
+
     def _y(self) -> Array:
         return jnp.log(jnp.where(self.t == 0, 1e-300, self.t))
 
-    def log_size(self, dist: Family) -> Array:
-        return dist.logsf_y(self._y()) * jnp.sign(self.t)
+    def log_size(self, dist: Model) -> Array:
+        return dist.at(NO_COLUMNS).logsf_y(self._y()) * jnp.sign(self.t)
 
-    def link(self, dist: Family) -> Array:
-        return jnp.where(self.t == 0, 1e3, -dist.logcumhazard_y(self._y()))
+    def link(self, dist: Model) -> Array:
+        return jnp.where(self.t == 0, 1e3, -dist.at(NO_COLUMNS).logcumhazard_y(self._y()))
 
     def unlink(self, x: Array) -> Array:
         return jnp.exp(-jnp.exp(-x))
 
-    def in_power(self, unit: Family) -> tuple[str, Array]:
+    def in_power(self, unit: Model) -> tuple[str, Array]:
         if unit.power_of == "sf":
             return "exp", self.log_size(unit)
-        return "expm1", jnp.where(self.t == 0, -np.inf, unit.logcdf_y(self._y()))
+        return "expm1", jnp.where(self.t == 0, -np.inf, unit.at(NO_COLUMNS).logcdf_y(self._y()))
 
 
 class Hazard(Functional):
@@ -97,10 +110,13 @@ class Hazard(Functional):
     def __call__(self, dist: Family) -> Array:
         return dist.hazard(self.t)
 
-    def log_size(self, dist: Family) -> Array:
-        return dist.loghazard_y(jnp.log(self.t))
+    def label(self) -> str:
+        return "value" if self.shape() else f"h({float(self.t):.12g})"
 
-    def in_power(self, unit: Family) -> tuple[str, Array] | None:
+    def log_size(self, dist: Model) -> Array:
+        return dist.at(NO_COLUMNS).loghazard_y(jnp.log(self.t))
+
+    def in_power(self, unit: Model) -> tuple[str, Array] | None:
         return ("linear", self.value(unit)) if unit.power_of == "sf" else None
 
 
@@ -112,8 +128,13 @@ class Quantile(Functional):
     def __call__(self, dist: Family) -> Array:
         return dist.ppf(self.p)
 
-    def log_size(self, dist: Family) -> Array:
-        return dist.invert_y(-jnp.log1p(-self.p))
+    def label(self) -> str:
+        if self.shape():
+            return "value"
+        return "median life" if self.p == 0.5 else f"B{100 * float(self.p):.10g} life"
+
+    def log_size(self, dist: Model) -> Array:
+        return dist.at(NO_COLUMNS).invert_y(-jnp.log1p(-self.p))
 
 
 class MeanLife(Functional):
@@ -122,8 +143,11 @@ class MeanLife(Functional):
     def __call__(self, dist: Family) -> Array:
         return dist.mean()
 
-    def log_size(self, dist: Family) -> Array:
-        return dist.log_mean_life()
+    def label(self) -> str:
+        return "mean life"
+
+    def log_size(self, dist: Model) -> Array:
+        return dist.at(NO_COLUMNS).log_mean_life()
 
 
 class Parameter(Functional):
@@ -132,25 +156,28 @@ class Parameter(Functional):
     name: str = static()
     constraint: Constraint = static()
 
-    def value(self, dist: Family) -> Array:
+    def label(self) -> str:
+        return self.name
+
+    def value(self, dist: Model) -> Array:
         return getattr(dist, self.name)
 
-    def log_size(self, dist: Family) -> Array:
+    def log_size(self, dist: Model) -> Array:
         return jnp.log(self.value(dist) if self.is_positive() else jnp.abs(self.value(dist)))
 
-    def log(self, dist: Family) -> Array:
+    def log(self, dist: Model) -> Array:
         return jnp.log(self.value(dist))
 
     def is_positive(self) -> bool:
         return self.constraint.lower is not None and self.constraint.lower >= 0
 
-    def link(self, dist: Family) -> Array:
+    def link(self, dist: Model) -> Array:
         return to_real(self.constraint, self.value(dist))
 
     def unlink(self, x: Array) -> Array:
         return from_real(self.constraint, x)
 
-    def in_power(self, unit: Family) -> tuple[str, Array] | None:
+    def in_power(self, unit: Model) -> tuple[str, Array] | None:
         return ("linear", 1.0) if self.name == unit.power_parameter else None
 
 
@@ -162,26 +189,26 @@ class Formula(Functional):
     never_negative: Array = False
     never_above_one: Array = False
 
-    def _run(self, dist: Family) -> Tracked:
-        result = self.program(*dist._tracked())
+    def _run(self, dist: Model) -> Tracked:
+        result = self.program(*tracked(dist))
         if not self.program.shape:
             return result
         return jax.tree.map(lambda x: jnp.broadcast_to(x, self.shape()).ravel()[self.index], result)
 
-    def value(self, dist: Family) -> Array:
+    def value(self, dist: Model) -> Array:
         return self._run(dist).value
 
-    def log_size(self, dist: Family) -> Array:
+    def log_size(self, dist: Model) -> Array:
         value, log, _ = self._run(dist)
         return special.log(jnp.abs(value)) if log is None else log
 
-    def log(self, dist: Family) -> Array:
+    def log(self, dist: Model) -> Array:
         return self.log_size(dist) + jnp.where(self.value(dist) < 0, np.nan, 0.0)
 
     def is_positive(self) -> Array:
         return self.never_negative
 
-    def link(self, dist: Family) -> Array:
+    def link(self, dist: Model) -> Array:
         value, log, _ = self._run(dist)
         if log is None:
             log = special.log(jnp.where(self.never_negative, value, 1.0))
@@ -209,16 +236,34 @@ def field_shape(record: Record) -> tuple[int, ...]:
     return np.broadcast_shapes(*(np.shape(getattr(record, name)) for name in ranges_of(record)))
 
 
+def common_shape(phi: Functional, request: Record) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(phi.shape(), field_shape(request))
+    except ValueError:
+        raise DataError(
+            f"the functional has shape {phi.shape()} and the loss or probability has shape "
+            f"{field_shape(request)}, which do not broadcast"
+        ) from None
+
+
 def field_element(record: Any, index: Array, shape: tuple[int, ...]) -> Any:
     """The record with each array field replaced by its element at a flat index of `shape`."""
     fields = {name: getattr(record, name) for name in ranges_of(record)}
     return replace(
         record,
-        **{n: jnp.broadcast_to(x, shape).ravel()[index] for n, x in fields.items() if np.shape(x)},
+        **{
+            n: namespace(x, index).broadcast_to(x, shape).ravel()[index]
+            for n, x in fields.items()
+            if np.shape(x)
+        },
     )
 
 
-def as_functional(phi: Any, family: type[Family]) -> Functional:
+# What users may give as a functional.
+FunctionalLike = str | Functional | Callable[[Any], Real]
+
+
+def as_functional(phi: FunctionalLike, family: type[Model]) -> Functional:
     """A parameter's name, a built-in functional or any function of a distribution."""
     if isinstance(phi, Functional):
         return phi
@@ -230,40 +275,21 @@ def as_functional(phi: Any, family: type[Family]) -> Functional:
             "expected a parameter's name, a functional such as jb.Reliability(t) or jb.MeanLife(), "
             f"or a function of a distribution, got {phi!r}"
         )
-    formula = Formula(trace_on_family(phi, family, "the functional"))
+    formula = Formula(trace_on_model(phi, family, "the functional"))
     never_negative, never_above_one = _range(formula, family=family)
     return replace(formula, never_negative=never_negative, never_above_one=never_above_one)
 
 
-def trace_on_family(f: Any, family: type[Family], label: str) -> Program:
-    """A user's function of a distribution, as a program."""
-    scalar = jax.ShapeDtypeStruct((), np.float64)
-    abstract = unchecked(family, **dict.fromkeys(ranges_of(family), scalar))
-    try:
-        return Program.of(f, (abstract,), label)
-    except AttributeError as error:
-        if isinstance(error.obj, family):
-            check_parameter_names([str(error.name)], family)
-        raise
-
-
-def check_parameter_names(names: Any, family: type[Family]) -> None:
-    for name in names:
-        if name not in ranges_of(family):
-            known = ", ".join(ranges_of(family))
-            raise DataError(f"{family.__name__} has no parameter {name!r}; it has {known}")
-
-
-@kernel
-def _range(formula: Formula, *, family: type[Family]) -> tuple[Array, Array]:
+@kernel("the range of a functional")
+def _range(formula: Formula, *, family: type[Model]) -> tuple[Array, Array]:
     size = len(ranges_of(family))
-    rng = np.random.default_rng(0)
-    points = rng.standard_normal((size, 600)) * rng.choice([0.3, 1.0, 3.0, 12.0], (size, 600))
+    rng, shape = np.random.default_rng(0), (size, _TRIALS)
+    points = rng.standard_normal(shape) * rng.choice(_TRIAL_SPREADS, shape)
 
     def at(u: Array) -> Array:
         items = zip(ranges_of(family).items(), u, strict=True)
         dist = unchecked(family, **{name: from_real(c, x) for (name, c), x in items})
-        return formula.program(*dist._tracked()).value
+        return formula.program(*tracked(dist)).value
 
     values = jax.vmap(at)(points.T)
     return ~jnp.any(values < 0) & jnp.any(values > 0), ~jnp.any(values > 1)

@@ -1,60 +1,97 @@
 """Whatever users give as a prior, bound to the free parameters of a family."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxburr.compiling.code import SCALAR
 from jaxburr.compiling.fields import Constraint
-from jaxburr.compiling.record import Record, ranges_of, replace, static, unchecked
+from jaxburr.compiling.identity import is_ours, overrides
+from jaxburr.compiling.record import (
+    Record,
+    declare_ranges,
+    fields_of,
+    ranges_of,
+    replace,
+    static,
+    unchecked,
+)
 from jaxburr.compiling.traced import concrete
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
-from jaxburr.model.families.base import Family
-from jaxburr.model.functionals import check_parameter_names, trace_on_family
-from jaxburr.model.priors import AlHussainiJaheen, Jeffreys, Prior
+from jaxburr.model.base import Model, check_parameter_names, trace_on_model, tracked
+from jaxburr.model.priors import Prior
 from jaxburr.numerics.programs import Program, Tracked
 
 
-class Factor(Record):
-    """One factor of a prior. It sees the whole distribution if `joint`, else its one parameter."""
+class Density(Prior):
+    """A user's bare log-density, as it was when it was given."""
 
-    prior: Prior | Program
+    program: Program
+
+    def log_density(self, x: Model) -> Real:
+        return self.program(*tracked(x)).value
+
+    def log_density_within(self, x: Real, constraint: Constraint) -> Real:
+        return self.program(Tracked(x, jnp.log(x) if constraint.is_positive else None)).value
+
+    def sample(self, key: Array) -> Real:
+        raise DataError("cannot draw from a bare log-density: subclass jb.Prior with sample()")
+
+    def __repr__(self) -> str:
+        return repr(self.program)
+
+
+declare_ranges(Density, {})
+
+
+class Factor(Record):
+    """One factor of a prior. It sees the whole instance if `joint`, else its one parameter."""
+
+    prior: Prior
+    model: type[Model] = static()
     names: tuple[str, ...] = static()
     joint: bool = static()
     # Its key in the user's dict, or None if it was given on its own.
     key: str | None = static()
 
-    def log_density(self, dist: Family) -> Array:
-        prior = self.prior
-        if isinstance(prior, AlHussainiJaheen) and len(self.names) == 1:
-            return prior._log_given(self.names[0], dist)
-        if self.joint:
-            if isinstance(prior, Program):
-                return prior(*dist._tracked()).value
-            return prior.log_density(dist)
-        x, constraint = getattr(dist, self.names[0]), ranges_of(dist)[self.names[0]]
-        if isinstance(prior, Program):
-            return prior(Tracked(x, jnp.log(x) if constraint.is_positive else None)).value
-        return prior._log_density_in(x, constraint)
-
-    def draw(
-        self, key: Array, family: type[Family], fixed: Mapping[str, Array]
-    ) -> dict[str, Array]:
-        prior, name = self.prior, self.names[0]
-        if isinstance(prior, Program):
-            raise DataError("cannot draw from a bare log-density: subclass jb.Prior with sample()")
-        if isinstance(prior, AlHussainiJaheen) and len(self.names) == 1:
-            shape, rate = prior._conditional(name, fixed["c" if name == "k" else "k"])
-            return {name: jax.random.gamma(key, shape) / rate}
+    def univariate(self, values: Mapping[str, Real]) -> Prior | None:
+        """The prior of its one free parameter, where the others have these values."""
         if not self.joint:
-            return {name: prior._sample_in(key, ranges_of(family)[name])}
-        values = prior.sample(key)
+            return self.prior
+        return self.prior.conditional_prior(self.names[0], values) if len(self.names) == 1 else None
+
+    def log_density(self, dist: Model) -> Real:
+        prior, name = self.univariate(fields_of(dist)), self.names[0]
+        if prior is None:
+            return self.prior.log_density(dist)
+        return prior.log_density_within(getattr(dist, name), ranges_of(dist)[name])
+
+    def draw(self, key: Array, fixed: Mapping[str, Real]) -> dict[str, Real]:
+        prior, name = self.univariate(fixed), self.names[0]
+        if prior is not None:
+            return {name: prior.sample_within(key, ranges_of(self.model)[name])}
+        values = self.prior.sample(key)
         if set(values) != set(self.names):
-            raise DataError(f"sample() of {prior!r} must give exactly {', '.join(self.names)}")
+            raise DataError(f"sample() of {self.prior!r} must give exactly {', '.join(self.names)}")
         return dict(values)
+
+    def exercise(self, inputs: Array) -> object:
+        """Run all of a user's prior, so that compiled kernels are known by what it computes."""
+        if is_ours(type(self.prior)):
+            return None
+        named = {name: inputs[i] for i, name in enumerate(ranges_of(self.model))}
+        one, support = self.univariate(named), self.prior.support_range()
+        found = [self.log_density(unchecked(self.model, **named)), support.lower, support.upper]
+        found.append(one and one.gamma_kernel())
+        if overrides(type(self.prior), "sample"):
+            with contextlib.suppress(Exception):  # it fails again wherever it is needed
+                found.append(jax.tree.map(jnp.asarray, self.draw(jax.random.key(0), named)))
+        return found
 
 
 class JointPrior(Record):
@@ -64,31 +101,28 @@ class JointPrior(Record):
 
     @property
     def known_proper(self) -> bool:
-        return all(isinstance(f.prior, Prior) and f.prior._known_proper for f in self.factors)
+        return all(f.prior.is_known_proper for f in self.factors)
 
     @property
     def known_improper(self) -> bool:
-        return any(isinstance(f.prior, Jeffreys) for f in self.factors)
+        return any(f.prior.is_known_improper for f in self.factors)
 
-    def log_density(self, dist: Family) -> Array:
+    def log_density(self, dist: Model) -> Array:
         return sum(factor.log_density(dist) for factor in self.factors)
 
     def support(self, name: str) -> Constraint:
         factor = self._factor_of(name)
-        is_plain = isinstance(factor.prior, Prior) and not factor.joint
-        return factor.prior._support() if is_plain else Constraint()  # type: ignore[union-attr]
+        return Constraint() if factor.joint else factor.prior.support_range()
 
     def gamma_kernel(self, name: str, fixed: Mapping[str, Array]) -> tuple[Array, Array] | None:
         """Shape and rate, if the prior of the one free parameter is a gamma kernel."""
-        factor = self._factor_of(name)
-        if isinstance(factor.prior, AlHussainiJaheen):
-            return factor.prior._conditional(name, fixed["c" if name == "k" else "k"])
-        return None if isinstance(factor.prior, Program) else factor.prior._gamma_kernel()
+        prior = self._factor_of(name).univariate(fixed)
+        return None if prior is None else prior.gamma_kernel()
 
-    def draw(self, key: Array, family: type[Family], fixed: Mapping[str, Array]) -> Family:
+    def draw(self, key: Array, family: type[Model], fixed: Mapping[str, Array]) -> Model:
         values = dict(fixed)
         for n, factor in enumerate(self.factors):
-            values.update(factor.draw(jax.random.fold_in(key, n), family, fixed))
+            values.update(factor.draw(jax.random.fold_in(key, n), fixed))
         return unchecked(family, **values)
 
     def hyperparameters(self) -> dict[str, tuple[Array, Constraint]]:
@@ -116,7 +150,7 @@ class JointPrior(Record):
 
     def in_form_of(self, given: Any) -> Any:
         """`given`, the prior as the user wrote it, with the hyperparameters of this one."""
-        current = {f.key: f.prior for f in self.factors if isinstance(f.prior, Prior)}
+        current = {f.key: f.prior for f in self.factors if ranges_of(f.prior)}
         if isinstance(given, Mapping):
             return {key: current.get(key, part) for key, part in given.items()}
         return current.get(None, given)
@@ -125,7 +159,12 @@ class JointPrior(Record):
         return next(factor for factor in self.factors if name in factor.names)
 
 
-def bind_prior(prior: Any, family: type[Family], fixed: Mapping[str, Any]) -> JointPrior:
+# What users may give as a prior: one or a log-density, or a dict of them by parameter.
+_Part = Prior | Callable[[Any], Real]
+PriorLike = _Part | Mapping[str, _Part] | JointPrior
+
+
+def bind_prior(prior: PriorLike, family: type[Model], fixed: Mapping[str, Any]) -> JointPrior:
     """Check a user's prior against a family. Priors on fixed parameters play no part."""
     if isinstance(prior, JointPrior):
         return prior
@@ -134,10 +173,12 @@ def bind_prior(prior: Any, family: type[Family], fixed: Mapping[str, Any]) -> Jo
     for key, part in prior.items() if isinstance(prior, Mapping) else [(None, prior)]:
         names = _names(key, part, family, free)
         check_parameter_names(names, family)
-        joint = len(names) > 1 or (key is None and not getattr(part, "_on_one_parameter", False))
+        joint = len(names) > 1 or (key is None and not getattr(part, "is_univariate", False))
         covered = tuple(name for name in names if name in free)
         if covered:
-            factors.append(Factor(_prepare(part, family, names, joint), covered, joint, key))
+            factors.append(
+                Factor(_prepare(part, family, names, joint), family, covered, joint, key)
+            )
     for name in free:
         count = sum(name in factor.names for factor in factors)
         if count != 1:
@@ -146,13 +187,16 @@ def bind_prior(prior: Any, family: type[Family], fixed: Mapping[str, Any]) -> Jo
     return JointPrior(tuple(sorted(factors, key=lambda factor: factor.names)))
 
 
-def _names(key: Any, part: Any, family: type[Family], free: list[str]) -> list[str]:
+def _names(key: Any, part: Any, family: type[Model], free: list[str]) -> list[str]:
     names = free if key is None else [name.strip() for name in str(key).split(",")]
-    if isinstance(part, AlHussainiJaheen):
-        if key is not None and sorted(names) != ["c", "k"]:
-            raise DataError(f'AlHussainiJaheen is joint: give it alone or under "c,k", not {key!r}')
-        return ["c", "k"]
-    if getattr(part, "_on_one_parameter", False) and len(names) > 1:
+    if isinstance(part, Prior) and (own := part.joint_parameters):
+        if key is not None and sorted(names) != sorted(own):
+            raise DataError(
+                f'{type(part).__name__} is joint: give it alone or under "{",".join(own)}", '
+                f"not {key!r}"
+            )
+        return list(own)
+    if getattr(part, "is_univariate", False) and len(names) > 1:
         raise DataError(
             f"{part!r} is a prior for one parameter, and {family.__name__} needs one for each of "
             f"{', '.join(names)}: give a dict such as {{{names[0]!r}: {part!r}, ...}}"
@@ -160,8 +204,8 @@ def _names(key: Any, part: Any, family: type[Family], free: list[str]) -> list[s
     return names
 
 
-def _prepare(part: Any, family: type[Family], names: list[str], joint: bool) -> Prior | Program:
-    if isinstance(part, Program):
+def _prepare(part: Any, family: type[Model], names: list[str], joint: bool) -> Prior:
+    if isinstance(part, Density):
         return part
     label = f"the prior of {', '.join(names)}"
     if isinstance(part, type) or not (isinstance(part, Prior) or callable(part)):
@@ -170,21 +214,18 @@ def _prepare(part: Any, family: type[Family], names: list[str], joint: bool) -> 
         for name in ranges_of(part):
             if np.ndim(getattr(part, name)):
                 raise DataError(f"{name} of {label} must be one number: use jax.vmap for a grid")
-        if part._known_proper or isinstance(part, Jeffreys):
+        if part.is_known_proper or part.is_known_improper:
             _check_overlap(part, ranges_of(family)[names[0]], label)
             return part
     f = part.log_density if isinstance(part, Prior) else part
-    if joint:
-        program = trace_on_family(f, family, label)
-    else:
-        program = Program.of(f, (jax.ShapeDtypeStruct((), np.float64),), label)
+    program = trace_on_model(f, family, label) if joint else Program.of(f, (SCALAR,), label)
     if program.shape:
         raise DataError(f"{label} must return one number, not an array of shape {program.shape}")
-    return part if isinstance(part, Prior) else program
+    return part if isinstance(part, Prior) else Density(program)
 
 
 def _check_overlap(prior: Prior, constraint: Constraint, label: str) -> None:
-    support = prior._support()
+    support = prior.support_range()
     for lower, upper in ((constraint.lower, support.upper), (support.lower, constraint.upper)):
         ends = [None if end is None else concrete(end) for end in (lower, upper)]
         if ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]:

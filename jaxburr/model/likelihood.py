@@ -10,14 +10,16 @@ from jax import lax
 
 from jaxburr.compiling.record import Record, replace
 from jaxburr.compiling.traced import is_traced
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import NO_COLUMNS, Distribution, Model
 from jaxburr.numerics import special
 
 # Longer sums run block by block, so that memory does not grow as rows times quadrature nodes.
-_BLOCK = 256
+ROWS_AT_ONCE = 256
 # Beyond this, padding to a power of two would waste more time than a new compilation takes.
 _LONG = 2**18
+# The smallest padded sizes. Most published samples fit in them, and so share their kernels.
+_LEAST_POINTS, _LEAST_BOUNDS = 64, 16
 
 
 class Points(NamedTuple):
@@ -66,22 +68,42 @@ class Terms(Record):
 
     def padded(self) -> "Terms":
         """The same terms at a standard size, so that similar samples share a compilation."""
-        return Terms(_pad(self.points, 64), _pad(self.lefts, 16), _pad(self.intervals, 16))
+        return Terms(
+            _pad(self.points, _LEAST_POINTS),
+            _pad(self.lefts, _LEAST_BOUNDS),
+            _pad(self.intervals, _LEAST_BOUNDS),
+        )
 
-    def log_likelihood(self, dist: Family, sums: PowerSums | None = None) -> Array:
-        """ln L. `sums` may be given for a family whose survival is a power."""
-        if dist.power_parameter is not None and dist.power_of == "sf":
-            sums = self.power_sums(dist) if sums is None else sums
-            k = getattr(dist, dist.power_parameter)
-            value = sums.constant + sums.events * jnp.log(k) - sums.exposure * k
-        else:
-            value = _sum(
-                lambda p: special.total(
-                    _weighted(p.hazard, dist.loghazard_y(p.y))
-                    + _weighted(p.survival, dist.logsf_y(p.y))
-                ),
-                self.points,
-            )
+    def lengthened(self, size: int) -> "Terms":
+        """With `size` points, and as many of any other kind of row of which there was one a point."""
+        own = self.points.y.size
+        parts = (self.points, self.lefts, self.intervals)
+        return Terms(*(_pad_to(p, size) if p and p[0].size == own <= size else p for p in parts))
+
+    def rows(self) -> int:
+        return sum(part[0].size for part in (self.points, self.lefts, self.intervals) if part)
+
+    def log_likelihood(self, model: Model, sums: PowerSums | None = None) -> Real:
+        """ln L at a model's instance. `sums` may be given where the survival is a power."""
+        dist = model.at(NO_COLUMNS)
+        if model.power_parameter is None or model.power_of != "sf":
+            return self.log_likelihood_of(dist)
+        sums = self.power_sums(model) if sums is None else sums
+        k = getattr(model, model.power_parameter)
+        return sums.constant + sums.events * jnp.log(k) - sums.exposure * k + self._bounded(dist)
+
+    def log_likelihood_of(self, dist: Distribution) -> Real:
+        """ln L if every unit has this distribution."""
+
+        def of_points(p: Points) -> Array:
+            hazards = _weighted(p.hazard, dist.loghazard_y(p.y))
+            return special.total(hazards + _weighted(p.survival, dist.logsf_y(p.y)))
+
+        return _sum(of_points, self.points) + self._bounded(dist)
+
+    def _bounded(self, dist: Distribution) -> Real:
+        """The terms of failures that are known only to lie within bounds."""
+        value: Real = 0.0
         if self.lefts is not None:
             value += _sum(lambda p: _total(p.weight, dist.logcdf_y(p.y)), self.lefts)
         if self.intervals is not None:
@@ -90,15 +112,15 @@ class Terms(Record):
             )
         return value
 
-    def power_sums(self, dist: Family) -> PowerSums:
-        """Sufficient statistics for the power parameter, at the other parameters of `dist`.
+    def power_sums(self, model: Model) -> PowerSums:
+        """Sufficient statistics for the power parameter, at the other parameters of `model`.
 
         For a power of the survival they hold all the points. For a power of the CDF they hold
         the failures and the left-censored units.
         """
-        unit = replace(dist, **{str(dist.power_parameter): 1.0})
+        unit = replace(model, **{str(model.power_parameter): 1.0}).at(NO_COLUMNS)
         events = special.total(self.points.hazard)
-        if dist.power_of == "sf":
+        if model.power_of == "sf":
             constant, exposure = _sum(
                 lambda p: (
                     _total(p.hazard, unit.loghazard_y(p.y)),
@@ -116,11 +138,11 @@ class Terms(Record):
             exposure -= _sum(lambda p: _total(p.weight, unit.logcdf_y(p.y)), self.lefts)
         return PowerSums(density - log_cdf, events, exposure)
 
-    def is_gamma_kernel(self, family: type[Family]) -> bool:
+    def is_gamma_kernel(self, model: type[Model]) -> bool:
         """Whether `power_sums` is known to hold the whole likelihood."""
-        if family.power_parameter is None or self.intervals is not None:
+        if model.power_parameter is None or self.intervals is not None:
             return False
-        if family.power_of == "sf":
+        if model.power_of == "sf":
             return self.lefts is None
         weights = (self.points.hazard, self.points.survival)
         return not is_traced(weights) and bool(np.array_equal(*weights))
@@ -163,7 +185,7 @@ class Terms(Record):
         return self.last_alive() <= self.first_failed()
 
 
-def log_between(dist: Family, lower: Array, upper: Array) -> Array:
+def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
     """ln P(lower < ln T <= upper), through cumulative hazards so that neither tail is lost."""
     start, end = dist.logcumhazard_y(lower), dist.logcumhazard_y(upper)
     return special.log_complement(end + special.log1mexp(start - end)) - jnp.exp(start)
@@ -179,10 +201,10 @@ def _total(weight: Array, values: Array) -> Array:
 
 def _sum(f: Callable[[Any], Any], rows: Any) -> Any:
     size = rows[0].shape[0]
-    if size <= _BLOCK:
+    if size <= ROWS_AT_ONCE:
         return f(rows)
-    rows = _pad_to(rows, -(-size // _BLOCK) * _BLOCK)
-    blocks = jax.tree.map(lambda x: jnp.reshape(x, (-1, _BLOCK)), rows)
+    rows = _pad_to(rows, -(-size // ROWS_AT_ONCE) * ROWS_AT_ONCE)
+    blocks = jax.tree.map(lambda x: jnp.reshape(x, (-1, ROWS_AT_ONCE)), rows)
     shapes = jax.eval_shape(f, jax.tree.map(lambda x: x[0], blocks))
     zeros = jax.tree.map(lambda s: jnp.zeros(s.shape), shapes)
 

@@ -3,23 +3,29 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
+from jaxburr.compiling.code import SCALAR
 from jaxburr.compiling.fields import Constraint, bounded, constrained, real
 from jaxburr.compiling.record import Record, static
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
 from jaxburr.model.requests import ExponentialMean, Fractile, Mean, Minimiser, Request
 from jaxburr.numerics.derivatives import implicit_root
 from jaxburr.numerics.programs import Program, Tracked
 from jaxburr.numerics.special import exprel
 
+# Newton's method for SQUAREX: after a relative step this small, the error is below rounding.
+_SETTLED, _MOST_STEPS = 1e-9, 100
+
 
 class Loss(Record):
-    """The base of the losses. For a loss of your own, use `Custom`."""
+    """The base of the losses. For a loss of your own, use `Custom`, or define `__call__`.
+
+    A loss with a known Bayes rule also says what it `requests` of the posterior, and how to
+    `combine` the answers. Without them, the posterior risk is minimised numerically.
+    """
 
     def __call__(self, estimate: Array, truth: Array) -> Array:
         raise NotImplementedError
@@ -30,6 +36,11 @@ class Loss(Record):
     def combine(self, *values: Array) -> Array:
         """The estimate from the answers. It lies between them, so errors do not grow."""
         return values[0]
+
+    def exercise(self, inputs: Array) -> object:
+        """Run all of a user's code, so that compiled kernels are known by what it computes."""
+        answers = [inputs[i] for i in range(len(self.requests()))]
+        return self(inputs[0], inputs[1]), self.combine(*answers)
 
 
 class SquaredError(Loss):
@@ -94,9 +105,9 @@ class Squarex(_SquarexForm):
             x, _, count = carry
             value = _squarex_equation(x, (a, asymmetric, symmetric, gap))
             step = value / (asymmetric * jnp.exp(a * x) + symmetric)
-            return x - step, jnp.any(jnp.abs(step) > 1e-9 * jnp.abs(x)), count + 1
+            return x - step, jnp.any(jnp.abs(step) > _SETTLED * jnp.abs(x)), count + 1
 
-        shift = lax.while_loop(lambda c: c[1] & (c[2] < 100), newton, (shift, True, 0))[0]
+        shift = lax.while_loop(lambda c: c[1] & (c[2] < _MOST_STEPS), newton, (shift, True, 0))[0]
         return linex + implicit_root(_squarex_equation, shift, args)
 
 
@@ -190,7 +201,11 @@ class _TracedLoss(Loss):
         return (Minimiser(self.program),)
 
 
-def as_loss(loss: Any) -> Loss:
+# What users may give as a loss.
+LossLike = Loss | Callable[[Any, Any], Real] | None
+
+
+def as_loss(loss: LossLike) -> Loss:
     """A loss that is ready to compile: None is squared error, and a function is `Custom`."""
     if loss is None:
         return SquaredError()
@@ -198,8 +213,7 @@ def as_loss(loss: Any) -> Loss:
         raise DataError(f"expected a loss such as jb.losses.Linex(1.0), got {loss!r}")
     if isinstance(loss, Loss) and type(loss).requests is not Loss.requests:
         return loss
-    scalar = jax.ShapeDtypeStruct((), np.float64)
-    program = Program.of(loss, (scalar, scalar), "the loss")
+    program = Program.of(loss, (SCALAR, SCALAR), "the loss")
     if program.shape:
         raise DataError(f"the loss must return one number, not an array of shape {program.shape}")
     return _TracedLoss(program)

@@ -1,6 +1,7 @@
 """What a prior must say, and the built-in priors."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax
@@ -9,14 +10,19 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import Constraint, bounded, positive, real
-from jaxburr.compiling.record import Record, declare_ranges, ranges_of
+from jaxburr.compiling.record import Record, declare_ranges, ranges_of, unchecked
 from jaxburr.compiling.traced import concrete
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
+from jaxburr.model.base import Model
 from jaxburr.model.data import as_data, terms_of
-from jaxburr.model.families.base import Family
 from jaxburr.numerics import normal
 from jaxburr.numerics.links import log_jacobian, to_real
+
+# A cut prior is drawn by rejection, which gives up after this many draws.
+_MOST_DRAWS = 100_000
+# Standard deviations of the logarithms under the default prior; `default` says what they span.
+_SHAPE_SPREAD, _SCALE_SPREAD = 1.5, 4.0
 
 
 class Prior(Record):
@@ -30,8 +36,12 @@ class Prior(Record):
     In a dict, `x` is that parameter's value. Given on its own, `x` is the distribution.
     """
 
-    _known_proper: ClassVar[bool] = False
-    _on_one_parameter: ClassVar[bool] = False
+    # Declaring it proper saves a test of the posterior; an improper one has no evidence.
+    is_known_proper: ClassVar[bool] = False
+    is_known_improper: ClassVar[bool] = False
+    # What it is a prior of, if that is settled: any one parameter, or these together.
+    is_univariate: ClassVar[bool] = False
+    joint_parameters: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -52,35 +62,41 @@ class Prior(Record):
             f"cannot draw from {self!r}: it is improper or defines no sample(self, key)"
         )
 
-    def _support(self) -> Constraint:
+    def support_range(self) -> Constraint:
+        """Where a prior of one parameter has mass. Searches and grids stay within it."""
         return Constraint()
 
-    def _log_density_in(self, x: Array, constraint: Constraint) -> Array:
+    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
+        """The log-density for a parameter with this range, renormalised if it is cut."""
         return self.log_density(x)
 
-    def _sample_in(self, key: Array, constraint: Constraint) -> Array:
+    def sample_within(self, key: Array, constraint: Constraint) -> Array:
         return self.sample(key)
 
-    def _gamma_kernel(self) -> tuple[Array, Array] | None:
+    def conditional_prior(self, name: str, others: Mapping[str, Real]) -> "Prior | None":
+        """Of a joint prior: that of one parameter when the others are fixed, if it is known."""
+        return None
+
+    def gamma_kernel(self) -> tuple[Array, Array] | None:
         """Shape and rate, if the density is proportional to a gamma density."""
         return None
 
 
 class _Standard(Prior):
-    _known_proper = True
-    _on_one_parameter = True
+    is_known_proper = True
+    is_univariate = True
 
-    def _support(self) -> Constraint:
+    def support_range(self) -> Constraint:
         return Constraint(0.0)
 
     def _log_above(self, x: Array) -> Array:
         raise NotImplementedError
 
     def _is_cut(self, constraint: Constraint) -> bool:
-        whole = constraint.is_positive and self._support().is_positive
+        whole = constraint.is_positive and self.support_range().is_positive
         return constraint.lower is not None and not whole
 
-    def _log_density_in(self, x: Array, constraint: Constraint) -> Array:
+    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
         if not self._is_cut(constraint):
             return self.log_density(x)
         log_mass = self._log_above(constraint.lower)
@@ -88,11 +104,11 @@ class _Standard(Prior):
             log_mass += jnp.log(-jnp.expm1(self._log_above(constraint.upper) - log_mass))
         return self.log_density(x) - log_mass
 
-    def _sample_in(self, key: Array, constraint: Constraint) -> Array:
+    def sample_within(self, key: Array, constraint: Constraint) -> Array:
         if not self._is_cut(constraint):
             return self.sample(key)
         draw = lambda n: self.sample(jax.random.fold_in(key, n))
-        outside = lambda c: ~constraint.holds(c[0]) & (c[1] < 100_000)
+        outside = lambda c: ~constraint.holds(c[0]) & (c[1] < _MOST_DRAWS)
         return lax.while_loop(outside, lambda c: (draw(c[1]), c[1] + 1), (draw(0), 1))[0]
 
 
@@ -111,7 +127,7 @@ class Gamma(_Standard):
     def _log_above(self, x: Array) -> Array:
         return jnp.log(lax.igammac(self.shape, self.rate * x)) if x > 0 else 0.0
 
-    def _gamma_kernel(self) -> tuple[Array, Array]:
+    def gamma_kernel(self) -> tuple[Array, Array]:
         return self.shape, self.rate
 
 
@@ -129,7 +145,7 @@ class Exponential(_Standard):
     def _log_above(self, x: Array) -> Array:
         return -self.rate * max(x, 0.0)
 
-    def _gamma_kernel(self) -> tuple[Array, Array]:
+    def gamma_kernel(self) -> tuple[Array, Array]:
         return 1.0, self.rate
 
 
@@ -162,7 +178,7 @@ class Normal(_Standard):
     def sample(self, key: Array) -> Array:
         return self.mu + self.sigma * jax.random.normal(key)
 
-    def _support(self) -> Constraint:
+    def support_range(self) -> Constraint:
         return Constraint()
 
     def _log_above(self, x: Array) -> Array:
@@ -189,17 +205,17 @@ class Uniform(_Standard):
         return jnp.where(inside, -jnp.log(self.upper - self.lower), -np.inf)
 
     def sample(self, key: Array) -> Array:
-        return self._sample_in(key, Constraint())
+        return self.sample_within(key, Constraint())
 
-    def _support(self) -> Constraint:
+    def support_range(self) -> Constraint:
         return Constraint(self.lower, self.upper)
 
-    def _log_density_in(self, x: Array, constraint: Constraint) -> Array:
-        shared = constraint.intersect(self._support())
+    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
+        shared = constraint.intersect(self.support_range())
         return jnp.zeros_like(x) - jnp.log(shared.upper - shared.lower)
 
-    def _sample_in(self, key: Array, constraint: Constraint) -> Array:
-        shared = constraint.intersect(self._support())
+    def sample_within(self, key: Array, constraint: Constraint) -> Array:
+        shared = constraint.intersect(self.support_range())
         return shared.lower + (shared.upper - shared.lower) * jax.random.uniform(key)
 
 
@@ -210,15 +226,16 @@ class Jeffreys(Prior):
     or a power taken alone, and not the joint Jeffreys prior of several parameters.
     """
 
-    _on_one_parameter = True
+    is_known_improper = True
+    is_univariate = True
 
     def log_density(self, x: Array) -> Array:
         return -jnp.log(x)
 
-    def _log_density_in(self, x: Array, constraint: Constraint) -> Array:
+    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
         return jnp.zeros_like(x) - log_jacobian(constraint, to_real(constraint, x))
 
-    def _gamma_kernel(self) -> tuple[Array, Array]:
+    def gamma_kernel(self) -> tuple[Array, Array]:
         return 0.0, 0.0
 
 
@@ -235,30 +252,27 @@ class AlHussainiJaheen(Prior):
     gamma: Array = positive()
     beta: Array = positive()
 
-    _known_proper = True
+    is_known_proper = True
+    joint_parameters = ("c", "k")
 
     def log_density(self, x: Any) -> Array:
-        return _log_gamma(x.c, self.delta, 1 / self.beta) + self._log_given("k", x)
+        log_rate = jnp.log(x.c) - jnp.log(self.gamma)
+        of_k = _log_gamma(x.k, self.alpha + 1, x.c / self.gamma, log_rate)
+        return _log_gamma(x.c, self.delta, 1 / self.beta) + of_k
 
     def sample(self, key: Array) -> dict[str, Array]:
         first, second = jax.random.split(key)
         c = jax.random.gamma(first, self.delta) * self.beta
         return {"c": c, "k": jax.random.gamma(second, self.alpha + 1) * self.gamma / c}
 
-    def _conditional(self, name: str, other: Array) -> tuple[Array, Array]:
-        """Gamma shape and rate of one parameter given the other."""
+    def conditional_prior(self, name: str, others: Mapping[str, Real]) -> Prior:
         if name == "k":
-            return self.alpha + 1, other / self.gamma
-        return self.delta + self.alpha + 1, 1 / self.beta + other / self.gamma
-
-    def _log_given(self, name: str, dist: Any) -> Array:
-        if name == "c":
-            return _log_gamma(dist.c, *self._conditional("c", dist.k))
-        shape, rate = self._conditional("k", dist.c)
-        return _log_gamma(dist.k, shape, rate, jnp.log(dist.c) - jnp.log(self.gamma))
+            return unchecked(Gamma, shape=self.alpha + 1, rate=others["c"] / self.gamma)
+        rate = 1 / self.beta + others["k"] / self.gamma
+        return unchecked(Gamma, shape=self.delta + self.alpha + 1, rate=rate)
 
 
-def default(family: type[Family], data: Any, fixed: Any = None) -> dict[str, Prior]:
+def default(family: type[Model], data: Any, fixed: Any = None) -> dict[str, Prior]:
     """The proper, weakly informative prior that is used when none is given.
 
     A shape is LogNormal(0, 1.5): between 1/19 and 19 with probability 0.95. The logarithm of a
@@ -276,11 +290,15 @@ def default(family: type[Family], data: Any, fixed: Any = None) -> dict[str, Pri
 
     def for_one(name: str, c: Constraint) -> Prior:
         if c.is_positive:
-            return LogNormal(c.unit * centre, 4.0 * abs(c.unit)) if c.unit else LogNormal(0.0, 1.5)
+            return (
+                LogNormal(c.unit * centre, _SCALE_SPREAD * abs(c.unit))
+                if c.unit
+                else LogNormal(0.0, _SHAPE_SPREAD)
+            )
         if c.upper is not None:
             return Uniform(c.lower, c.upper)
         if c.unit:
-            return Normal(centre, 4.0)
+            return Normal(centre, _SCALE_SPREAD)
         raise DataError(f"{family.__name__}.{name} has no default prior, as its size is unknown")
 
     free = [(name, c) for name, c in ranges_of(family).items() if name not in (fixed or {})]

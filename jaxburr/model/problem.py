@@ -1,4 +1,4 @@
-"""A family, its data and its prior, as one function of the free parameters."""
+"""A model, its data and its prior, as one function of the free parameters."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,8 +16,7 @@ from jaxburr.compiling.record import (
 )
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.errors import DataError
-from jaxburr.model.families.base import Family
-from jaxburr.model.functionals import check_parameter_names
+from jaxburr.model.base import Model, check_parameter_names
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import PowerSums, Terms
 from jaxburr.numerics.links import from_real, log_jacobian, to_real
@@ -32,7 +31,7 @@ class Problem(Record):
 
     terms: Terms
     fixed: dict[str, Array]
-    family: type[Family] = static()
+    model: type[Model] = static()
     prior: JointPrior | None = None
     prior_power: Array = None
     sums: PowerSums | None = None
@@ -40,11 +39,21 @@ class Problem(Record):
     @property
     def free(self) -> tuple[str, ...]:
         """The power parameter comes last, where a grid needs no new pass over the data for it."""
-        names = [name for name in ranges_of(self.family) if name not in self.fixed]
-        return tuple(sorted(names, key=lambda name: name == self.family.power_parameter))
+        names = [name for name in ranges_of(self.model) if name not in self.fixed]
+        return tuple(sorted(names, key=lambda name: name == self.model.power_parameter))
+
+    @property
+    def hoists(self) -> bool:
+        """Whether `sums` can stand for the points, as the last coordinate moves."""
+        return self.free[-1] == self.model.power_parameter and self.model.power_of == "sf"
+
+    def work(self, lines: float = 1, nodes: float = 1) -> float:
+        """Evaluations of the family, for lines of nodes that differ in the last coordinate."""
+        points, others = self.terms.points.y.size, self.terms.rows() - self.terms.points.y.size
+        return lines * ((points + nodes if self.hoists else points * nodes) + others * nodes)
 
     def ranges(self) -> list[Constraint]:
-        own = [ranges_of(self.family)[name] for name in self.free]
+        own = [ranges_of(self.model)[name] for name in self.free]
         if self.prior is None:
             return own
         return [c.intersect(self.prior.support(n)) for n, c in zip(self.free, own, strict=True)]
@@ -52,22 +61,22 @@ class Problem(Record):
     def is_consistent(self) -> Array:
         ok: Array = True
         for name, value in self.fixed.items():
-            ok = ok & ranges_of(self.family)[name].holds(value)
+            ok = ok & ranges_of(self.model)[name].holds(value)
         return ok
 
-    def dist_at(self, parameters: Vector) -> Family:
-        return unchecked(self.family, **self.fixed, **dict(zip(self.free, parameters, strict=True)))
+    def dist_at(self, parameters: Vector) -> Model:
+        return unchecked(self.model, **self.fixed, **dict(zip(self.free, parameters, strict=True)))
 
     def parameters(self, u: Vector) -> Vector:
         return tuple(from_real(c, x) for c, x in zip(self.ranges(), u, strict=True))
 
-    def dist(self, u: Vector) -> Family:
+    def dist(self, u: Vector) -> Model:
         return self.dist_at(self.parameters(u))
 
     def log_jacobian(self, u: Vector) -> Array:
         return sum(log_jacobian(c, x) for c, x in zip(self.ranges(), u, strict=True))
 
-    def log_prior(self, dist: Family) -> Array:
+    def log_prior(self, dist: Model) -> Array:
         value = 0.0 if self.prior is None else self.prior.log_density(dist)
         if self.prior_power is None:
             return value
@@ -75,7 +84,7 @@ class Problem(Record):
         jacobian = sum(log_jacobian(c, to_real(c, getattr(dist, name))) for name, c in pairs)
         return self.prior_power * (value + jacobian) - jacobian
 
-    def log_joint(self, dist: Family) -> Array:
+    def log_joint(self, dist: Model) -> Array:
         return self.terms.log_likelihood(dist, self.sums) + self.log_prior(dist)
 
 
@@ -90,22 +99,21 @@ def log_density(u: Vector, problem: Problem) -> Array:
 
 
 def hoist(u: Vector, problem: Problem) -> Problem:
-    """The model for points that differ from u in the last coordinate only."""
-    family = problem.family
-    if problem.free[-1] != family.power_parameter or family.power_of != "sf":
+    """The problem for points that differ from u in the last coordinate only."""
+    if not problem.hoists:
         return problem
     return replace(problem, sums=problem.terms.power_sums(problem.dist(u)))
 
 
-def check_family(family: Any) -> type[Family]:
-    if isinstance(family, Family):
+def check_model(family: Any) -> type[Model]:
+    if isinstance(family, Model):
         raise DataError(f"give the family, {type(family).__name__}, and not a distribution")
-    if not (isinstance(family, type) and issubclass(family, Family) and ranges_of(family)):
+    if not (isinstance(family, type) and issubclass(family, Model) and ranges_of(family)):
         raise DataError(f"expected a family with parameters, such as jb.Burr12, got {family!r}")
     return family
 
 
-def check_fixed(family: type[Family], fixed: Any) -> dict[str, Array]:
+def check_fixed(family: type[Model], fixed: Any) -> dict[str, Array]:
     if fixed is None:
         return {}
     if not isinstance(fixed, Mapping):

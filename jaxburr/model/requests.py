@@ -1,6 +1,6 @@
 """What a loss or an interval may ask of a posterior. Every method answers every request."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from jaxburr.compiling.fields import bounded, real
 from jaxburr.compiling.record import Record, static
@@ -10,6 +10,10 @@ from jaxburr.numerics.programs import Program
 
 class Request(Record):
     """A summary of the posterior of a functional φ. Its constrained fields may be arrays."""
+
+    # The numbers in one answer, and about how often it evaluates φ at each node of a rule.
+    size: ClassVar[int] = 1
+    passes: ClassVar[int] = 1
 
 
 class Mean(Request):
@@ -30,11 +34,15 @@ class Fractile(Request):
 
     p: Array = bounded(0, 1)
 
+    passes = 3
+
 
 class Shortest(Request):
     """Both ends of the shortest interval that holds φ with probability `level`."""
 
     level: Array = bounded(0, 1)
+
+    size, passes = 2, 100
 
 
 class Minimiser(Request):
@@ -42,11 +50,15 @@ class Minimiser(Request):
 
     loss: Program
 
+    passes = 100
+
 
 class Forecast(Request):
     """The log-time that a future observation stays below with probability p."""
 
     p: Array = bounded(0, 1)
+
+    passes = 10
 
 
 class Answer(NamedTuple):

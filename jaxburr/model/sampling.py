@@ -5,15 +5,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family
+from jaxburr.model.base import Distribution
 from jaxburr.numerics import special
+from jaxburr.numerics.arrays import stored
 
 
 def exponentials(key: Array, size: int) -> Array:
     """Standard exponential draws, none of them 0 or infinite."""
     bits = jax.random.bits(key, (size,), np.uint64) >> np.uint64(12)
     one_to_two = jax.lax.bitcast_convert_type(bits | np.uint64(0x3FF0000000000000), np.float64)
-    return -special.log(one_to_two - (1.0 - 2.0**-53))
+    return stored(-special.log(one_to_two - (1.0 - 2.0**-53)))
 
 
 def running_sum(x: Array) -> Array:
@@ -21,12 +22,14 @@ def running_sum(x: Array) -> Array:
     return x @ np.triu(np.ones((x.size, x.size))) if x.size <= 128 else jnp.cumsum(x)
 
 
-def order_statistics(key: Array, dist: Family, at_risk: Array) -> Array:
+def order_statistics(key: Array, dist: Distribution, at_risk: Array) -> Array:
     """Successive log failure times, with `at_risk[i]` units running before the i-th.
 
-    The cumulative hazard between failures is exponential, at a rate of the number at risk.
+    The cumulative hazard between failures is exponential, at a rate of the number at risk. Rows
+    with none at risk pad, and repeat the last time.
     """
-    return dist.invert_y(running_sum(exponentials(key, at_risk.size) / at_risk))
+    rates = jnp.where(at_risk > 0, at_risk, np.inf)
+    return dist.invert_y(running_sum(exponentials(key, at_risk.size) / rates))
 
 
 def at_risk(removed: Array) -> Array:
@@ -34,6 +37,6 @@ def at_risk(removed: Array) -> Array:
     return jnp.cumsum((1.0 + removed)[::-1])[::-1]
 
 
-def record_log_times(dist: Family, levels: Array, lower: bool) -> Array:
+def record_log_times(dist: Distribution, levels: Array, lower: bool) -> Array:
     """Log-times at which -ln S, or for lower records -ln F, reaches `levels`."""
     return dist.invert_y(-special.log1mexp(-levels) if lower else levels)

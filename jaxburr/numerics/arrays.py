@@ -9,11 +9,22 @@ import numpy as np
 
 from jaxburr.compiling.types import Array
 from jaxburr.errors import Status
+from typing import TypeVar
+from jax import lax
+from jaxburr.compiling.traced import is_traced
+from jaxburr.compiling.types import Boolean
+
+T = TypeVar("T")
 
 
-def select(condition: Array, if_true: Any, if_false: Any) -> Any:
+def select(condition: Boolean, if_true: T, if_false: T) -> T:
     """`jnp.where` over two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def stored(tree: T) -> T:
+    """The same values, computed once. XLA would repeat cheap arithmetic in every use of it."""
+    return jax.tree.map(lambda x: lax.optimization_barrier(x) if is_traced(x) else x, tree)
 
 
 def flag(condition: Array, status: Status) -> Array:

@@ -1,7 +1,7 @@
 """Gradients and Hessians in a few variables, and tools for implicit differentiation."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
-from jaxburr.compiling.types import Array, Matrix, Vector
+from jaxburr.compiling.types import Array, Matrix, Real, Vector
+from jaxburr.numerics.linalg import advance, dot
 
 
 class Quadratic(NamedTuple):
@@ -19,6 +20,11 @@ class Quadratic(NamedTuple):
     gradient: Vector
     curvature: Matrix
 
+    def at(self, step: Vector) -> Real:
+        """The Taylor polynomial, this far from the point."""
+        bends = tuple(dot(row, step) for row in self.curvature)
+        return self.value + dot(advance(self.gradient, bends, -0.5), step)
+
 
 def expand(f: Callable[[Vector], Array], x: Vector, unroll: bool = False) -> Quadratic:
     """Second-order expansion of `f` at `x`, by forward mode.
@@ -26,29 +32,40 @@ def expand(f: Callable[[Vector], Array], x: Vector, unroll: bool = False) -> Qua
     Unrolled, each pair of variables is traced apart, so that whatever does not depend on a
     variable costs nothing. That runs faster and compiles more slowly.
     """
-    size = len(x)
-    pairs = [(i, j) for i in range(size) for j in range(i + 1)]
-    if unroll or size == 1:
-        f = jax.jit(f)
-        rows = [_partial(_partial(f, i), j)(x) for i, j in pairs]
-        value = rows[0][0][0]
-        first = [row[0][1] for row in rows]
-        second = [row[1][1] for row in rows]
-    else:
+    if unroll or len(x) == 1:
+        return expand_each(lambda y: [f(y)], x)[0]
 
-        def along(u: Vector, v: Vector) -> tuple[Array, Array, Array]:
-            (f0, f1), (_, f2) = jax.jvp(lambda y: jax.jvp(f, (y,), (u,)), (x,), (v,))
-            return f0, f1, f2
+    def along(u: Vector, v: Vector) -> tuple[Array, Array, Array]:
+        (f0, f1), (_, f2) = jax.jvp(lambda y: jax.jvp(f, (y,), (u,)), (x,), (v,))
+        return f0, f1, f2
 
-        directions = np.eye(size)[np.array(pairs)]
-        value, first, second = jax.vmap(along, out_axes=(None, 0, 0))(
-            tuple(directions[:, 0].T), tuple(directions[:, 1].T)
-        )
-    entries = {pair: -second[n] for n, pair in enumerate(pairs)}
-    gradient = tuple(first[pairs.index((i, i))] for i in range(size))
-    curvature = tuple(
-        tuple(entries[max(i, j), min(i, j)] for j in range(size)) for i in range(size)
+    directions = np.eye(len(x))[np.array(_pairs(len(x)))]
+    value, first, second = jax.vmap(along, out_axes=(None, 0, 0))(
+        tuple(directions[:, 0].T), tuple(directions[:, 1].T)
     )
+    return _assembled(len(x), value, first, second)
+
+
+def expand_each(f: Callable[[Vector], Sequence[Real]], x: Vector) -> list[Quadratic]:
+    """The unrolled expansion of each of several results, which share their work."""
+    f = jax.jit(f)
+    rows = [_partial(_partial(f, i), j)(x) for i, j in _pairs(len(x))]
+    return [
+        _assembled(len(x), value, [row[0][1][n] for row in rows], [row[1][1][n] for row in rows])
+        for n, value in enumerate(rows[0][0][0])
+    ]
+
+
+def _pairs(size: int) -> list[tuple[int, int]]:
+    return [(i, j) for i in range(size) for j in range(i + 1)]
+
+
+def _assembled(size: int, value: Real, first: Any, second: Any) -> Quadratic:
+    """From the first derivative by i, and the second by i and j, for each of `_pairs`."""
+    pairs, indices = _pairs(size), range(size)
+    entries = {pair: -second[n] for n, pair in enumerate(pairs)}
+    gradient = tuple(first[pairs.index((i, i))] for i in indices)
+    curvature = tuple(tuple(entries[max(i, j), min(i, j)] for j in indices) for i in indices)
     return Quadratic(value, gradient, curvature)
 
 

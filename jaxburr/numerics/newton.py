@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.compiling.types import Array, Matrix, Vector
+from jaxburr.compiling.types import Array, Matrix, Real, Vector
 from jaxburr.errors import Status
-from jaxburr.numerics.arrays import flag, select
+from jaxburr.numerics.arrays import select
 from jaxburr.numerics.derivatives import Quadratic, attach, expand, perturbation
 from jaxburr.numerics.linalg import advance, dot, factorise, largest
 
@@ -19,10 +19,24 @@ from jaxburr.numerics.linalg import advance, dot, factorise, largest
 Objective = Callable[[Vector, Any], Array]
 
 _RUNNING = -1
+# A factor of 7 in a positive parameter.
 _FIRST_RADIUS = 2.0
 # Relative curvature below which a stationary point is taken for a plateau, not for a maximum.
 _FLAT = 1e-10
-_QUICK_STEPS, _QUICK_FLAT = 16, 1e-2
+# The rounding of a sum, relative to its size or to that of its terms, which its curvature shows.
+_VALUE_NOISE = 2e-15
+# A gain is twice the rise that Newton's step promises. Below the first of these, rounding can hide
+# the rise; below the second, a gain that has stopped falling is noise; below the third, nothing
+# is left to gain. Above the last, a step that keeps its promise is on an exponential wall.
+_NEAR_TOP, _AT_NOISE, _NO_GAIN, _ON_WALL = 1e-6, 1e-10, 1e-12, 30.0
+# A last step longer than this, relative to the coordinates, is still on its way along a plateau.
+_SMALL_STEP = 1e-4
+# A trust region this small has met a kink or a jump.
+_LEAST_RADIUS = 1e-13
+# Gradients that are level if the search is also stuck, and that are level in any case.
+_NEARLY_LEVEL, _LEVEL = 1e-6, 1e-11
+# Two maxima this close in height, absolutely or relatively, are equally high.
+SAME_HEIGHT, SAME_RELATIVE_HEIGHT = 1e-9, 1e-13
 
 
 class Optimum(NamedTuple):
@@ -87,10 +101,12 @@ def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, nois
     rise = new.value - state.model.value
     finite = jnp.isfinite(new.value + sum(new.gradient) + sum(map(sum, new.curvature)))
     # Close to the top the rise is lost in rounding, and the model is the better judge.
-    accepted = finite & ((rise >= 0) | ((state.gain < 1e-6) & (rise > -1e-6) & (length < 1e-2)))
+    accepted = finite & (
+        (rise >= 0) | ((state.gain < _NEAR_TOP) & (rise > -_NEAR_TOP) & (length < 1e-2))
+    )
     x, model = select(accepted, (trial, new), (state.x, state.model))
     radius = jnp.where(accepted, jnp.maximum(state.radius, 2 * length), length / 4)
-    on_wall = accepted & (state.gain > 30) & (state.gain < np.inf) & (rise > 0.6 * state.gain)
+    on_wall = accepted & (state.gain > _ON_WALL) & (state.gain < np.inf) & (rise > 0.6 * state.gain)
     boost = jnp.where(on_wall, 2 * state.boost, 1.0)
 
     factors = factorise(model.curvature)
@@ -102,15 +118,17 @@ def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, nois
     step = tuple(s * jnp.minimum(boost, radius / (largest(step) + 1e-300)) for s in step)
 
     sizes = tuple(1 + jnp.abs(v) for v in x)
-    small = largest(tuple(s / v for s, v in zip(newton, sizes, strict=True))) < 1e-4
+    small = largest(tuple(s / v for s, v in zip(newton, sizes, strict=True))) < _SMALL_STEP
     curved = factors.positive_definite
     for pivot, size in zip(factors.pivots, sizes, strict=True):
         curved = curved & (pivot * size * size > _FLAT)
-    at_noise = (gain < 1e-10) & (gain > state.gain / 16)
+    at_noise = (gain < _AT_NOISE) & (gain > state.gain / 16)
     converged = curved & small & ((gain <= tolerance**2) | at_noise)
-    stuck = radius < 1e-13
-    plateau = ((gain < 1e-12) & ~(curved & small)) | (
-        (stuck | (largest(model.gradient) < 1e-11)) & (largest(model.gradient) < 1e-6) & ~curved
+    stuck = radius < _LEAST_RADIUS
+    plateau = ((gain < _NO_GAIN) & ~(curved & small)) | (
+        (stuck | (largest(model.gradient) < _LEVEL))
+        & (largest(model.gradient) < _NEARLY_LEVEL)
+        & ~curved
     )
     if noise:
         plateau |= (gain < noise) & (largest(newton) > 0.05)
@@ -121,41 +139,29 @@ def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, nois
     return _State(x, model, step, gain, radius, boost, status)
 
 
-def quick_search(f: Objective, start: Vector, args: Any, tolerance: float) -> Optimum:
-    """Newton steps of bounded length and nothing more, for the first pass over many samples.
+def rise_between(first: Quadratic, last: Quadratic, step: Vector) -> Real:
+    """The difference of two values of a function, which `step` separates.
 
-    The safeguards of `search` cost as much as a pass over 40 observations. What does not settle
-    on a proper maximum within a few steps is NOT_CONVERGED, and should go to `search`.
+    Over a short step, the trapezoid rule with end corrections has more digits than the
+    subtraction. It is used where the two agree to the rounding of the values.
     """
-    start, args = lax.stop_gradient((tuple(jnp.asarray(v, float) for v in start), args))
-
-    def step(carry: Any) -> Any:
-        x, _, _, _, count = carry
-        value, gradient, curvature = expand(lambda y: f(y, args), x, unroll=True)
-        factors = factorise(curvature)
-        newton = factors.solve(gradient)
-        x = advance(x, newton, 1.0 / jnp.maximum(largest(newton), 1.0))
-        triangle = tuple(row[: i + 1] for i, row in enumerate(curvature))
-        return x, value, triangle, dot(newton, gradient), count + 1
-
-    zero = jnp.zeros(())
-    first = (start, zero, tuple((zero,) * (i + 1) for i in range(len(start))), zero + np.inf, 0)
-    x, value, triangle, gain, _ = lax.while_loop(
-        lambda carry: (carry[3] > tolerance**2) & (carry[4] < _QUICK_STEPS), step, first
+    direct = last.value - first.value
+    a, b, step = lax.stop_gradient((first, last, step))
+    bends = tuple(
+        dot(advance(p, q, -1.0), step) for p, q in zip(b.curvature, a.curvature, strict=True)
     )
-    indices = range(len(x))
-    curvature = tuple(tuple(triangle[max(i, j)][min(i, j)] for j in indices) for i in indices)
-    factors = factorise(curvature)
-    ok = (gain <= tolerance**2) & factors.positive_definite
-    for pivot in factors.pivots:
-        ok &= pivot > _QUICK_FLAT
-    return Optimum(x, value, curvature, flag(~ok, Status.NOT_CONVERGED))
+    integral = dot(advance(a.gradient, b.gradient), step) / 2 + dot(bends, step) / 12
+    correction = integral - lax.stop_gradient(direct)
+    is_rounding = jnp.abs(correction) < _VALUE_NOISE * (
+        jnp.abs(a.value) + largest(tuple(map(largest, a.curvature)))
+    )
+    return direct + jnp.where(is_rounding, correction, 0.0)
 
 
 def best_of(found: Optimum) -> Optimum:
     """The highest of a batch of searches. Within rounding, one that converged wins."""
     score = jnp.where(jnp.isnan(found.value), -np.inf, found.value)
-    margin = 1e-9 + 1e-13 * jnp.abs(score)
+    margin = SAME_HEIGHT + SAME_RELATIVE_HEIGHT * jnp.abs(score)
     index = jnp.argmax(jnp.where(found.status == Status.OK.value, score + margin, score))
     return jax.tree.map(lambda leaf: leaf[index], found)
 

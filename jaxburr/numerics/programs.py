@@ -8,14 +8,13 @@ remembers the logarithm of every value it can, so that `t**c` becomes `exp(c ln 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
+from jaxburr.compiling.code import Code, is_float_literal, trace
 from jaxburr.compiling.record import Record, replace, static
 from jaxburr.compiling.types import Array
-from jaxburr.errors import DataError
 from jaxburr.numerics import slopes, special
 
 
@@ -28,23 +27,6 @@ class Tracked(NamedTuple):
     value: Array
     log: Array = None
     slope: Any = None
-
-
-def trace(f: Callable[..., Array], args: Sequence[Any], label: str) -> Any:
-    """The closed jaxpr of `f`, or an error that says how to make it traceable."""
-    try:
-        # A new function each time: JAX would otherwise reuse a trace made with older globals.
-        return jax.make_jaxpr(lambda *a: jnp.asarray(f(*a), dtype=float))(*args)
-    except jax.errors.TracerBoolConversionError as error:
-        raise DataError(
-            f"{label} uses a Python `if`, `and`, `or`, `min` or `max` on a parameter: write "
-            "jnp.where(condition, a, b), jnp.minimum or jnp.maximum (import jax.numpy as jnp)"
-        ) from error
-    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
-        raise DataError(
-            f"{label} passes a parameter to NumPy, SciPy, math or float(): use jax.numpy and "
-            "jax.scipy instead, as in jnp.exp for np.exp (import jax.numpy as jnp)"
-        ) from error
 
 
 def evaluate(jaxpr: Any, consts: Sequence[Array], args: Sequence[Tracked]) -> list[Tracked]:
@@ -63,7 +45,7 @@ def _run(
             return env[atom]
         if place in lifted:
             return Tracked(lifted[place])
-        is_positive = _is_float_literal(atom) and atom.val > 0
+        is_positive = is_float_literal(atom) and atom.val > 0
         return Tracked(atom.val, float(np.log(atom.val)) if is_positive else None)
 
     for n, eqn in enumerate(jaxpr.eqns):
@@ -96,7 +78,7 @@ def _apply(eqn: Any, inputs: list[Tracked]) -> list[Tracked]:
     if name == "log1p" and logs[0] is None:
         return [Tracked(special.log1p(values[0]))]
     if name == "log1p":
-        return [Tracked(special.softplus(logs[0], stored=True))]
+        return [Tracked(special.softplus(logs[0]))]
     if name == "exp":
         return [Tracked(bind(*values), values[0])]
     if name == "pow" and logs[0] is not None:
@@ -114,7 +96,7 @@ def _log_sum(a: Array, b: Array, **_: Any) -> Array:
     if isinstance(b, float):
         a, b = b, a
     is_constant = isinstance(a, float)
-    return a + special.softplus(b - a, stored=True) if is_constant else jnp.logaddexp(a, b)
+    return a + special.softplus(b - a) if is_constant else jnp.logaddexp(a, b)
 
 
 _LOG_RULES: dict[str, Callable[..., Array]] = {
@@ -127,62 +109,6 @@ _LOG_RULES: dict[str, Callable[..., Array]] = {
 }
 
 
-def _is_float_literal(atom: Any) -> bool:
-    aval: Any = atom.aval
-    return isinstance(atom, core.Literal) and aval.dtype == np.float64 and not aval.shape
-
-
-class _Code:
-    """A jaxpr that equals any other of the same structure, whatever its top-level numbers."""
-
-    def __init__(self, jaxpr: Any) -> None:
-        self.jaxpr = jaxpr
-        self.places = [
-            (n, i)
-            for n, eqn in enumerate(jaxpr.eqns)
-            for i, atom in enumerate(eqn.invars)
-            if _is_float_literal(atom)
-        ]
-        self.key = _structure(jaxpr, set(self.places))
-        self.digest = hash(self.key)
-
-    def __hash__(self) -> int:
-        return self.digest
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Code) and self.key == other.key
-
-
-def _structure(jaxpr: Any, lifted: set[Any]) -> Any:
-    numbers: dict[Any, int] = {}
-
-    def name(atom: Any, place: Any = None) -> Any:
-        if isinstance(atom, core.Literal):
-            return None if place in lifted else (str(atom.aval), np.asarray(atom.val).tobytes())
-        return numbers.setdefault(atom, len(numbers)), atom.aval.shape, atom.aval.dtype
-
-    def parameter(value: Any) -> Any:
-        if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
-            consts = tuple(np.asarray(c).tobytes() for c in getattr(value, "consts", ()))
-            return _structure(getattr(value, "jaxpr", value), set()), consts
-        return tuple(map(parameter, value)) if isinstance(value, tuple | list) else value
-
-    def equation(n: int, eqn: Any) -> Any:
-        # Derivative rules are made anew by each trace; the function they belong to is compared.
-        custom = eqn.primitive.name.startswith(("custom_jvp", "custom_vjp"))
-        params = {"body": eqn.params["call_jaxpr"]} if custom else eqn.params
-        return (
-            eqn.primitive.name,
-            tuple(name(atom, (n, i)) for i, atom in enumerate(eqn.invars)),
-            tuple(map(name, eqn.outvars)),
-            tuple((key, parameter(value)) for key, value in sorted(params.items())),
-        )
-
-    inputs = tuple(map(name, [*jaxpr.constvars, *jaxpr.invars]))
-    body = tuple(equation(n, eqn) for n, eqn in enumerate(jaxpr.eqns))
-    return inputs, body, tuple(map(name, jaxpr.outvars))
-
-
 class Program(Record):
     """A user's function as a pytree: its code is structure, the numbers it uses are leaves.
 
@@ -192,12 +118,12 @@ class Program(Record):
 
     consts: tuple[Array, ...]
     numbers: tuple[Array, ...]
-    code: _Code = static()
+    code: Code = static()
 
     @classmethod
     def of(cls, f: Callable[..., Array], args: Sequence[Any], label: str) -> "Program":
         closed = trace(f, args, label)
-        code = _Code(closed.jaxpr)
+        code = Code(closed.jaxpr, lift=True)
         numbers = tuple(float(code.jaxpr.eqns[n].invars[i].val) for n, i in code.places)
         return cls(tuple(closed.consts), numbers, code)
 

@@ -65,7 +65,7 @@ def _of_logarithm(name: str, params: Any, x: Any, other: Any, is_first: bool) ->
 
 def _softminus(z: Array) -> Array:
     """ln(1 + e^-z), in the form that shares its work with the traced value."""
-    return special.softplus_pair(z, stored=True)[1]
+    return special.softplus_pair(z)[1]
 
 
 def _log_size(x: Any) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.types import Array
+from jaxburr.numerics.arrays import stored
 
 # Chebyshev fit of (2 atanh(s) / s - 2) / s^2 as a polynomial in s^2, for |s| <= 1/3.
 _ATANH = (
@@ -29,6 +30,7 @@ _ATANH = (
 )
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXP_RANGE = 708.0  # within which e^x is a normal float
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -85,7 +87,7 @@ def exp(x: Array) -> Array:
     for power in reversed(range(12)):
         series = series * r + 1 / math.factorial(power)
     scale = lax.bitcast_convert_type((bits + 1023) << 52, jnp.float64)
-    return jnp.where(jnp.abs(x) < 708.0, series * scale, np.nan)
+    return jnp.where(jnp.abs(x) < _EXP_RANGE, series * scale, np.nan)
 
 
 exp.defjvp(lambda x, dx: (exp(x[0]), dx[0] * exp(x[0])))
@@ -93,7 +95,7 @@ exp.defjvp(lambda x, dx: (exp(x[0]), dx[0] * exp(x[0])))
 
 def _decay(z: Array) -> tuple[Array, Array]:
     """e = exp(-|z|), and one reciprocal that gives both 1 / (1 + e) and 1 / (2 + e)."""
-    e = jnp.exp(-jnp.abs(z))
+    e = stored(jnp.where(jnp.abs(z) >= _EXP_RANGE, 0.0, exp(-jnp.abs(z))))
     return e, 1.0 / ((1.0 + e) * (2.0 + e))
 
 
@@ -112,29 +114,25 @@ def _sigmoids_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
     return (p, q), (p * q * dz[0], -(p * q * dz[0]))
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-@functools.partial(jax.jit, static_argnums=1)
-def softplus_pair(z: Array, stored: bool = False) -> tuple[Array, Array]:
-    """ln(1 + e^z) and ln(1 + e^-z), for the price of one.
-
-    XLA repeats a polynomial in every sum that uses it, but stores a quotient. `stored` ends on
-    one, which pays in the Hessian of a user's family, and costs on a quadrature grid.
-    """
+@jax.custom_jvp
+@jax.jit
+def softplus_pair(z: Array) -> tuple[Array, Array]:
+    """ln(1 + e^z) and ln(1 + e^-z), for the price of one."""
     e, reciprocal = _decay(z)
     s = e * (1.0 + e) * reciprocal
-    shared = e * _atanh_ratio(s) / (2.0 + e) if stored else s * _atanh_ratio(s)
+    shared = stored(s * _atanh_ratio(s))
     return jnp.where(z > 0, z, 0.0) + shared, shared - jnp.where(z > 0, 0.0, z)
 
 
 @softplus_pair.defjvp
-def _softplus_pair_jvp(stored: bool, z: Array, dz: Array) -> tuple[Array, Array]:
+def _softplus_pair_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
     p, q = _sigmoids(z[0])
-    return softplus_pair(z[0], stored), (p * dz[0], -(q * dz[0]))
+    return softplus_pair(z[0]), (p * dz[0], -(q * dz[0]))
 
 
-def softplus(z: Array, stored: bool = False) -> Array:
+def softplus(z: Array) -> Array:
     """ln(1 + e^z)."""
-    return softplus_pair(z, stored)[0]
+    return softplus_pair(z)[0]
 
 
 def sigmoid(z: Array) -> Array:
@@ -151,7 +149,7 @@ def log_softplus(z: Array) -> Array:
 @jax.jit
 def log_expm1(x: Array) -> Array:
     """ln(e^x - 1), the inverse of softplus."""
-    return jnp.where(x > 37.0, x, log(jnp.expm1(jnp.where(x > 37.0, 1.0, x))))
+    return jnp.where(x > 37.0, x, log(stored(jnp.expm1(jnp.where(x > 37.0, 1.0, x)))))
 
 
 @jax.jit

@@ -6,8 +6,7 @@ import numpy as np
 
 from jaxburr.analysis.nonparametric import survival_curve
 from jaxburr.bayes.posterior import Posterior
-from jaxburr.classical.fit import Fit
-from jaxburr.compiling.kernel import kernel
+from jaxburr.classical.fit import Fit, plug_in
 from jaxburr.errors import DataError, Status
 from jaxburr.model.data import Data
 from jaxburr.model.functionals import Hazard, Reliability
@@ -161,13 +160,8 @@ def _curves(post: Posterior, fit: Any, kind: Any, level: Any, span: Any) -> tupl
     best = None
     if fit is not None and (dist := fit.dist if fit.status == Status.OK else fit.limit) is not None:
         name = "maximum likelihood" if fit.limit is None else f"{type(dist).__name__} limit of MLE"
-        best = name, np.asarray(_evaluate(kind(times), dist))
+        best = name, np.asarray(plug_in(dist, np.int32(0), kind(times))[0])
     return _Band(times, *map(joined, values.T)), best
-
-
-@kernel
-def _evaluate(phi: Any, dist: Any) -> Any:
-    return phi(dist)
 
 
 def _span(data: Data, span: Any) -> tuple[float, float]:

@@ -10,15 +10,16 @@ import numpy as np
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.bayes.prediction import Prediction
 from jaxburr.classical.fit import Fit, mle, plug_in
-from jaxburr.classical.results import Estimate, Interval
+from jaxburr.classical.results import Estimate, Interval, limit_statuses
+from jaxburr.compiling.devices import side_by_side
 from jaxburr.compiling.record import fields_of
 from jaxburr.errors import Status
 from jaxburr.io.specs.terms import spelling
 from jaxburr.model.data import Data
-from jaxburr.model.families.base import Family
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import Quantile
 from jaxburr.model.losses import Loss, SquaredError
-from jaxburr.reporting.quantities import for_posterior, in_threads, label, observed_span, pooled
+from jaxburr.reporting.quantities import for_posterior, label, observed_span, pooled
 
 Found = dict[str, Any]
 
@@ -122,7 +123,7 @@ def by_posterior(post: Posterior, asked: Questions, predictions: Sequence[Predic
         ([], []) if status == Status.DIVERGENT else (asked.quantities, predictions)
     )
     tasks = [functools.partial(predict, future) for future in futures]
-    found = in_threads(tasks + [functools.partial(summarise, phi) for phi in quantities])
+    found = side_by_side(tasks + [functools.partial(summarise, phi) for phi in quantities])
     return {
         "status": _name(status),
         "method": post.method,
@@ -177,6 +178,6 @@ def _estimate(found: Estimate) -> Found:
 
 
 def _ends(found: Interval) -> Found:
-    lower, upper = map(_name, found._statuses or (found.status, found.status))
+    lower, upper = map(_name, limit_statuses(found))
     values = {"lower": float(found.lower), "upper": float(found.upper)}
     return values | {"status": _name(found.status), "lower_status": lower, "upper_status": upper}

@@ -1,23 +1,22 @@
 """Many quantities of one fit, with few compilations and on two cores."""
 
 import functools
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
 from jax import lax
 
-from jaxburr.bayes.posterior import Posterior
+from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
+from jaxburr.compiling.devices import side_by_side
 from jaxburr.compiling.record import ranges_of, replace
 from jaxburr.compiling.types import Array
 from jaxburr.errors import Status
 from jaxburr.model.data import Data
-from jaxburr.model.families.base import Family
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import (
     Functional,
     Hazard,
-    MeanLife,
     Quantile,
     Reliability,
     as_functional,
@@ -58,8 +57,11 @@ class OneOf(Functional):
     def is_positive(self) -> Array:
         return lax.select_n(self.index, *(np.bool_(phi.is_positive()) for phi in self.options))
 
+    def label(self) -> str:
+        return self.options[self.index].label() if type(self.index) is int else "OneOf(...)"
+
     def __repr__(self) -> str:
-        return label(self.options[self.index]) if type(self.index) is int else "OneOf(...)"
+        return self.label()
 
 
 def pooled(phi: Any, family: type[Family]) -> Any:
@@ -81,16 +83,7 @@ def for_posterior(phi: Any, post: Posterior) -> Any:
 
 def for_display(post: Posterior) -> Posterior:
     """A posterior that refines no further than five digits can show."""
-    return replace(post, _enough=_SHOWN) if len(post.parameters) == 3 else post
-
-
-def in_threads(tasks: Iterable[Callable[[], T]]) -> list[T]:
-    """JAX releases the interpreter while it compiles and computes."""
-    executor = ThreadPoolExecutor(2, thread_name_prefix="jaxburr")
-    try:
-        return [future.result() for future in [executor.submit(task) for task in tasks]]
-    finally:
-        executor.shutdown(wait=False, cancel_futures=True)
+    return with_solver(post, enough=_SHOWN) if len(post.parameters) == 3 else post
 
 
 def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float]) -> np.ndarray:
@@ -98,28 +91,24 @@ def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float
 
     They are as accurate as a picture can show, and the plots of one posterior share them.
     """
-    rough = post
+    rough = solver = solver_of(post)
     if post.method == "quadrature":
-        rough = post._remember("drawing", lambda: replace(post, _enough=_DRAWN))
-    rough.status  # noqa: B018 (the threads then share one grid)
+        rough = solver.remember("drawing", lambda: replace(solver, enough=_DRAWN))
+    rough.evidence()  # the threads then share one grid
 
     def quantile(phi: Any, request: Fractile) -> float:
-        answer = rough._ask(as_functional(phi, post.family), request)
+        answer = rough.ask(as_functional(phi, post.family), request)
         return float(answer.value) if int(answer.status) == Status.OK else np.nan
 
     asked, requests = [for_posterior(phi, post) for phi in phis], [Fractile(p) for p in ps]
     tasks = [functools.partial(quantile, phi, request) for phi in asked for request in requests]
-    return np.reshape(in_threads(tasks), (len(asked), len(requests)))
+    return np.reshape(side_by_side(tasks), (len(asked), len(requests)))
 
 
 def label(phi: Any) -> str:
     """What tables and axes call a functional."""
-    if isinstance(phi, Reliability | Hazard) and not np.ndim(phi.t):
-        return f"{'R' if isinstance(phi, Reliability) else 'h'}({float(phi.t):.12g})"
-    if isinstance(phi, Quantile) and not np.ndim(phi.p):
-        return "median life" if phi.p == 0.5 else f"B{100 * float(phi.p):.10g} life"
-    if isinstance(phi, MeanLife):
-        return "mean life"
+    if isinstance(phi, Functional):
+        return phi.label()
     name = phi if isinstance(phi, str) else getattr(phi, "name", getattr(phi, "__name__", "value"))
     return "value" if name == "<lambda>" else str(name)
 

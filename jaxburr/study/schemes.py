@@ -1,34 +1,96 @@
 """Designs of life tests, each with an exact simulator."""
 
-from typing import Any
+import itertools
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.record import Record, fields_of, static
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.identity import is_ours
+from jaxburr.compiling.record import Record, fields_of, static, unchecked
+from jaxburr.compiling.traced import is_traced
+from jaxburr.compiling.types import Array, Boolean, Integer, Real
 from jaxburr.errors import DataError
 from jaxburr.model import checks, sampling
-from jaxburr.model.data import Data, from_log_progressive, from_log_records
-from jaxburr.model.families.base import Family
-from jaxburr.model.likelihood import Points, Terms
+from jaxburr.model.base import Distribution
+from jaxburr.model.data import Data, complete, from_log_progressive, from_log_records, terms_of
+from jaxburr.model.families import Exponential
+from jaxburr.model.likelihood import Lefts, Points, Terms
 
 MAX_SIZE = 1_000_000
 
 
 class Scheme(Record):
-    """Sizes that shape an array are structure; other numbers change without a new compilation."""
+    """A design of a life test. Only `sample` is needed; the rest saves time.
 
-    def sample(self, key: Array, dist: Family) -> Data:
+    Static fields are structure; other numbers change without a new compilation.
+    """
+
+    def sample(self, key: Array, dist: Distribution) -> Data:
         """One sample from `dist`, drawn with a JAX random key."""
         raise NotImplementedError
 
-    def _rows(self) -> int:
+    def example(self) -> Data:
+        """Data like its samples, in which only the weights that are constants mean anything."""
+        found: list[Data] = []
+
+        def draw(scheme: Scheme) -> None:
+            data = scheme.sample(jax.random.key(0), Exponential(1.0))
+            # Made-up weights that differ from each other stand for those that vary.
+            counter = itertools.count(2.0)
+            stand_in = lambda x: np.full(x.shape, next(counter)) if is_traced(x) else x
+            found.append(jax.tree.map(stand_in, data))
+
+        jax.eval_shape(draw, self)
+        return found[0]
+
+    def rows(self) -> int:
         """The length of a sample's arrays."""
+        return terms_of(self.example()).points.y.size
+
+    def most_running(self) -> float:
+        """The most units that can be running when a test ends."""
+        return np.inf
+
+    def padded(self, rows: int) -> "Scheme":
+        """The same samples in this many rows, from a structure that does not show their size."""
+        return self
+
+
+class _Sized(Scheme):
+    """A scheme that draws into any number of rows, so that its sizes may be values.
+
+    A draw does not depend on how many follow it, so padding leaves the random stream as it is.
+    """
+
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        """Rows beyond the sample's own have weight 0."""
+        raise NotImplementedError
+
+    def sample(self, key: Array, dist: Distribution) -> Data:
+        return self.draw(key, dist, self.rows())
+
+    def rows(self) -> int:
+        return fields_of(self)["n"]
+
+    def example(self) -> Data:
+        return _example(self.rows(), "censored")
+
+    def padded(self, rows: int) -> Scheme:
+        # A subclass may sample in its own way, and the older random stream depends on the length.
+        if not (is_ours(type(self)) and jax.config.jax_threefry_partitionable):  # type: ignore[attr-defined]
+            return self
         fields = fields_of(self)
-        return np.size(fields["removed"]) if "removed" in fields else fields[self._statics[0]]
+        options = {name: x for name, x in fields.items() if name in ("stop", "lower")}
+        if fields.get("unobserved") == 0:
+            options["unobserved"] = 0
+        if "removed" in fields:  # a row that takes -1 units away stands for none
+            extra = rows - fields["removed"].size
+            fields["removed"] = np.pad(fields["removed"], (0, extra), constant_values=-1.0)
+        values = {name: x for name, x in fields.items() if name not in options}
+        return _Padded(values, type(self), tuple(options.items()), rows)
 
     def _whole(self, name: str, least: int = 1) -> int:
         label = f"{name} of {type(self).__name__}"
@@ -54,7 +116,17 @@ class Scheme(Record):
             raise DataError(f"time of {type(self).__name__} must be one number")
 
 
-class Complete(Scheme):
+class _Padded(Scheme):
+    values: dict[str, Real]
+    kind: type[_Sized] = static()
+    options: tuple[tuple[str, object], ...] = static()
+    size: int = static()
+
+    def sample(self, key: Array, dist: Distribution) -> Data:
+        return unchecked(self.kind, **self.values, **dict(self.options)).draw(key, dist, self.size)
+
+
+class Complete(_Sized):
     """`n` units, all run to failure."""
 
     n: int = static()
@@ -62,28 +134,43 @@ class Complete(Scheme):
     def __post_init__(self) -> None:
         self._whole("n")
 
-    def sample(self, key: Array, dist: Family) -> Data:
-        y = dist.invert_y(sampling.exponentials(key, self.n))
-        return Data(Terms(Points(y, np.ones(self.n), np.ones(self.n))), "complete")
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        used = _first(self.n, rows)
+        return Data(Terms(Points(_independent(key, dist, used), used, used)), "complete")
+
+    def example(self) -> Data:
+        return complete(np.ones(self.n))
+
+    def most_running(self) -> float:
+        return 0
 
 
-class Type2(Scheme):
+class Type2(_Sized):
     """`n` units, stopped at the `r`-th failure."""
 
-    n: Array
+    n: int
     r: int = static()
 
     def __post_init__(self) -> None:
         self._check_failures()
 
-    def sample(self, key: Array, dist: Family) -> Data:
-        index = np.arange(float(self.r))
-        y = sampling.order_statistics(key, dist, self.n - index)
-        survival = 1.0 + (self.n - self.r) * (index == self.r - 1)
-        return Data(Terms(Points(y, np.ones(self.r), survival)), "type2")
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        index, used = np.arange(float(rows)), _first(self.r, rows)
+        y = sampling.order_statistics(key, dist, (self.n - index) * used)
+        survival = used + (self.n - self.r) * (index == self.r - 1)
+        return Data(Terms(Points(y, used, survival)), "type2")
+
+    def rows(self) -> int:
+        return self.r
+
+    def example(self) -> Data:
+        return _example(self.r, "type2")
+
+    def most_running(self) -> float:
+        return self.n - self.r
 
 
-class Progressive(Scheme):
+class Progressive(_Sized):
     """`removed[i]` units leave at the i-th observed failure; `unobserved` failures come first."""
 
     removed: Array
@@ -93,13 +180,37 @@ class Progressive(Scheme):
         self._check_removed()
         self._whole("unobserved", least=0)
 
-    def sample(self, key: Array, dist: Family) -> Data:
+    def sample(self, key: Array, dist: Distribution) -> Data:
         at_risk = sampling.at_risk(jnp.concatenate([np.zeros(self.unobserved), self.removed]))
         y = sampling.order_statistics(key, dist, at_risk)[self.unobserved :]
         return from_log_progressive(y, self.removed, self.unobserved)
 
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        removed, lefts = self.removed, None
+        if is_traced(self.unobserved):
+            removed = jnp.where(
+                _first(self.unobserved, rows), 0.0, jnp.roll(removed, self.unobserved)
+            )
+        y = sampling.order_statistics(key, dist, sampling.at_risk(removed))
+        if is_traced(self.unobserved):
+            y = jnp.take(y, np.arange(rows) + self.unobserved, mode="clip")
+            lefts = Lefts(y[:1], self.unobserved * np.ones(1))
+        return Data(
+            Terms(Points(y, (self.removed >= 0) * 1.0, 1 + self.removed), lefts), "progressive"
+        )
 
-class Records(Scheme):
+    def rows(self) -> int:
+        return self.removed.size + self.unobserved
+
+    def example(self) -> Data:
+        lefts = Lefts(np.zeros(1), np.ones(1)) if self.unobserved else None
+        return _example(self.rows(), "progressive", lefts)
+
+    def most_running(self) -> float:
+        return float(self.removed[-1])
+
+
+class Records(_Sized):
     """The first `n` upper records, or lower records."""
 
     n: int = static()
@@ -108,34 +219,42 @@ class Records(Scheme):
     def __post_init__(self) -> None:
         self._whole("n")
 
-    def sample(self, key: Array, dist: Family) -> Data:
-        levels = sampling.running_sum(sampling.exponentials(key, self.n))
-        return from_log_records(sampling.record_log_times(dist, levels, self.lower), self.lower)
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        used = _first(self.n, rows)
+        levels = sampling.running_sum(sampling.exponentials(key, rows) * used)
+        return from_log_records(
+            sampling.record_log_times(dist, levels, self.lower), self.lower, self.n
+        )
+
+    def example(self) -> Data:
+        return from_log_records(np.zeros(self.n), self.lower, self.n)
 
 
-class Type1(Scheme):
+class Type1(_Sized):
     """`n` units, stopped at `time`. A sample may hold no failure."""
 
     n: int = static()
-    time: Array = positive()
+    time: Real = positive()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._whole("n")
 
-    def sample(self, key: Array, dist: Family) -> Data:
-        return _stopped(dist.invert_y(sampling.exponentials(key, self.n)), jnp.log(self.time))
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        used, end = _first(self.n, rows), jnp.log(self.time)
+        y = _independent(key, dist, used)
+        return _stopped(y, end, y <= end, used)
 
 
-class Hybrid(Scheme):
+class Hybrid(_Sized):
     """`n` units, stopped at the `r`-th failure or at `time`.
 
     `stop` is "first" for whichever comes first (Type-I hybrid), or "last" (Type-II hybrid).
     """
 
     n: int = static()
-    r: Array
-    time: Array = positive()
+    r: int
+    time: Real = positive()
     stop: str = static(default="first")
 
     def __post_init__(self) -> None:
@@ -144,42 +263,66 @@ class Hybrid(Scheme):
         if self.stop not in ("first", "last"):
             raise DataError(f"stop of Hybrid must be 'first' or 'last', got {self.stop!r}")
 
-    def sample(self, key: Array, dist: Family) -> Data:
-        y = sampling.order_statistics(key, dist, np.arange(self.n, 0.0, -1))
-        limit = jnp.log(self.time)
-        by_count, by_time = np.arange(self.n) < self.r, y <= limit
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        index, used, limit = np.arange(float(rows)), _first(self.n, rows), jnp.log(self.time)
+        y = sampling.order_statistics(key, dist, (self.n - index) * used)
+        by_count, by_time = index < self.r, y <= limit
         last = jnp.max(jnp.where(by_count, y, -np.inf))
         if self.stop == "first":
-            return _stopped(y, jnp.minimum(last, limit), by_count & by_time)
-        return _stopped(y, jnp.maximum(last, limit), by_count | by_time)
+            return _stopped(y, jnp.minimum(last, limit), by_count & by_time, used)
+        return _stopped(y, jnp.maximum(last, limit), by_count | by_time, used)
 
 
-class AdaptiveProgressive(Scheme):
+class AdaptiveProgressive(_Sized):
     """Progressive Type-II that stops withdrawing after `time` (Ng, Kundu and Chan, 2009).
 
     All units that remain are withdrawn at the last failure.
     """
 
     removed: Array
-    time: Array = positive()
+    time: Real = positive()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_removed()
 
-    def sample(self, key: Array, dist: Family) -> Data:
-        deadline = -dist.logsf_y(jnp.log(self.time))
+    def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
+        deadline, used = -dist.logsf_y(jnp.log(self.time)), (self.removed >= 0) * 1.0
 
-        def failure(carry: Any, step: Any) -> Any:
-            level = carry[0] + step[0] / carry[1]
-            withdrawn = jnp.where(level < deadline, step[1], 0.0)
-            return (level, carry[1] - 1 - withdrawn), (level, withdrawn)
+        def failure(
+            carry: tuple[Real, Real], step: tuple[Array, ...]
+        ) -> tuple[tuple[Real, Real], tuple[Real, Real]]:
+            (level, running), (wait, planned, used) = carry, step
+            level += used * wait / jnp.maximum(running, 1.0)
+            leaving = used * (1 + jnp.where(level < deadline, planned, 0.0))
+            return (level, running - leaving), (level, leaving)
 
-        steps = (sampling.exponentials(key, self.removed.size), self.removed)
-        (_, rest), (levels, removed) = lax.scan(failure, (0.0, jnp.sum(self.removed + 1)), steps)
-        return from_log_progressive(dist.invert_y(levels), removed.at[-1].add(rest))
+        steps = (sampling.exponentials(key, rows), self.removed, used)
+        (_, rest), (levels, leaving) = lax.scan(failure, (0.0, jnp.sum(self.removed + 1)), steps)
+        leaving += rest * (np.arange(rows) == jnp.sum(used) - 1)
+        return Data(Terms(Points(dist.invert_y(levels), used, leaving)), "progressive")
+
+    def rows(self) -> int:
+        return self.removed.size
+
+    def example(self) -> Data:
+        return _example(self.rows(), "progressive")
 
 
-def _stopped(y: Array, end: Array, failed: Array = None) -> Data:
-    failed = y <= end if failed is None else failed
-    return Data(Terms(Points(jnp.where(failed, y, end), failed * 1.0, np.ones(y.size))), "censored")
+def _first(count: Integer, rows: int) -> Array:
+    """The weights of `count` rows, and of the padding after them."""
+    return (np.arange(rows) < count) * 1.0
+
+
+def _independent(key: Array, dist: Distribution, used: Array) -> Real:
+    levels = sampling.exponentials(key, used.size)
+    return dist.invert_y(jnp.where(used > 0, levels, levels[0]))
+
+
+def _stopped(y: Real, end: Real, failed: Boolean, used: Array) -> Data:
+    return Data(Terms(Points(jnp.where(failed, y, end), failed * used, used)), "censored")
+
+
+def _example(rows: int, label: str, lefts: Lefts | None = None) -> Data:
+    """A sample in which some units are censored."""
+    return Data(Terms(Points(np.zeros(rows), np.ones(rows), np.full(rows, 2.0)), lefts), label)

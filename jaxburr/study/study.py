@@ -9,17 +9,20 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxburr.compiling.kernel import kernel, require_float64
+from jaxburr.analysis.common import whole_number
+from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import replace
-from jaxburr.compiling.traced import is_traced
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.traced import is_traced, require_float64
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError, EstimationWarning
+from jaxburr.model.base import Model
 from jaxburr.model.data import Data
-from jaxburr.model.families.base import Family
-from jaxburr.study.estimators import Estimator, FromPrior
+from jaxburr.model.functionals import FunctionalLike
+from jaxburr.study.estimators.base import Procedure
+from jaxburr.study.kernel.job import Job, choose_pace
 from jaxburr.study.kernel.replicate import simulate
-from jaxburr.study.kernel.risk import mean_losses
-from jaxburr.study.plan import Plan, make_plan
+from jaxburr.study.kernel.risk import risks
+from jaxburr.study.plan import FromPrior, Plan, make_plan
 from jaxburr.study.running import runner, stopping
 from jaxburr.study.running.pool import Pool, Threads
 from jaxburr.study.schemes import Scheme
@@ -40,11 +43,11 @@ class Study:
 
     def __init__(
         self,
-        truth: Family | FromPrior,
+        truth: Model | FromPrior,
         scheme: Scheme,
-        targets: Mapping[str, Any],
-        estimators: Mapping[str, Estimator],
-        fixed: Mapping[str, Array] | None = None,
+        targets: Mapping[str, FunctionalLike],
+        estimators: Mapping[str, Procedure],
+        fixed: Mapping[str, Real] | None = None,
     ) -> None:
         self._plan = make_plan(truth, scheme, targets, estimators, fixed)
         self.truth, self.scheme, self.fixed = truth, scheme, fixed
@@ -84,13 +87,13 @@ class Study:
         if replications is None and goal is None:
             raise DataError("say how long to run: give replications, target_error or both")
         total = stopping.DEFAULT_CAP if replications is None else replications
-        total = whole(total, "replications", 1, MAX_REPLICATIONS)
+        total = whole_number(total, "replications", 1, MAX_REPLICATIONS)
         if chunk_size is not None:
-            chunk_size = whole(chunk_size, "chunk_size", 1, MAX_REPLICATIONS)
+            chunk_size = whole_number(chunk_size, "chunk_size", 1, MAX_REPLICATIONS)
 
         tally = Tally(plan.target_names, list(self.estimators))
         with contextlib.ExitStack() as stack:
-            pool = self._pool(seed, client, workers)
+            pool = self._pool(seed, total, goal is None, client, workers)
             stack.callback(pool.close)
             advance = stack.enter_context(runner.progress_bar(progress, None if goal else total))
             store = None if out is None else self._open(stack, out, seed, total, pool)
@@ -104,7 +107,7 @@ class Study:
 
     def sample(self, seed: int = 0, replication: int = 0) -> Data:
         """The data of one replication, to look at or to fit by hand."""
-        index = np.uint32(whole(replication, "replication", 0, MAX_REPLICATIONS - 1))
+        index = np.uint32(whole_number(replication, "replication", 0, MAX_REPLICATIONS - 1))
         data = _sample(replace(self._plan, groups=()), check_seed(seed), index)
         return jax.tree.map(np.asarray, data)
 
@@ -114,13 +117,16 @@ class Study:
         Build the study inside the function to be differentiated. The random numbers stay the
         same, so the result is smooth in the hyperparameters. It is NaN if a replication fails.
         """
-        count = whole(replications, "replications", 1, MAX_REPLICATIONS)
-        return mean_losses(self._plan, check_seed(seed), replications=count)
+        count = whole_number(replications, "replications", 1, MAX_REPLICATIONS)
+        return risks(self._plan, check_seed(seed), count)
 
-    def _pool(self, seed: int, client: Any, workers: int | None) -> Pool:
+    def _pool(
+        self, seed: int, total: int, is_exact: bool, client: Any, workers: int | None
+    ) -> Pool:
+        pace = choose_pace(self._plan, total if is_exact else None)
         if client is None:
-            workers = None if workers is None else whole(workers, "workers", 1, 4096)
-            return Threads(self._plan, seed, workers)
+            workers = None if workers is None else whole_number(workers, "workers", 1, 4096)
+            return Threads(Job(self._plan, pace), seed, total, workers)
         if not hasattr(client, "nthreads"):
             raise DataError(f"client must be a dask.distributed Client, got {client!r}")
         if workers is not None:
@@ -129,7 +135,7 @@ class Study:
 
         arguments = (self.truth, self.scheme, self.targets, self.estimators, self.fixed)
         description = fingerprint.describe(self._plan, self.estimators)
-        return Cluster(client, self._plan, arguments, description, seed)
+        return Cluster(client, self._plan, pace, arguments, description, seed)
 
     def _open(
         self, stack: contextlib.ExitStack, out: Any, seed: int, total: int, pool: Pool
@@ -144,17 +150,14 @@ class Study:
         return store
 
 
-def whole(value: Any, name: str, least: int, most: int) -> int:
-    is_whole = isinstance(value, int | np.integer) or (isinstance(value, float) and value % 1 == 0)
-    if isinstance(value, bool) or not is_whole or not least <= value <= most:
-        raise DataError(f"{name} must be a whole number from {least} to {most:,}, got {value!r}")
-    return int(value)
-
-
 def check_seed(seed: Any) -> np.uint64:
-    return np.uint64(whole(seed, "seed", 0, 2**63 - 1))
+    return np.uint64(whole_number(seed, "seed", 0, 2**63 - 1))
 
 
-@kernel
+@kernel("a sample")
 def _sample(plan: Plan, seed: Array, index: Array) -> Data:
     return simulate(plan, seed, index)[1]
+
+
+def plan_of(study: Study) -> Plan:
+    return study._plan

@@ -1,39 +1,53 @@
 """What every method of computing a posterior offers."""
 
-from typing import ClassVar, Self
+from typing import ClassVar, Generic, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.classical.effort import FINE, STANDARD, Effort
+from jaxburr.classical.effort import FAST, FINE, STANDARD, Effort
+from jaxburr.classical.quick import Pull, Searches
+from jaxburr.classical.search import search_work
 from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.errors import Status
-from jaxburr.model.families.base import Family
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, Request
-from jaxburr.numerics.arrays import first_failure
+from jaxburr.numerics.arrays import first_failure, stored
+from jaxburr.numerics.newton import Optimum
+from jaxburr.numerics.relay import Finish
+
+F = TypeVar("F")
 
 
-class Method(Record):
+class Method(Record, Generic[F]):
     """A prepared posterior: the work that all functionals and losses share.
 
+    `locate` does the searching, and has no derivatives. `build` makes the posterior from what was
+    `found`, and is differentiable in the problem; so a derivative need not compile the search.
     Everything here is a pure function, for one scalar functional and one scalar request.
     """
 
     problem: Problem
+    found: F
     status: Array
     level: int = static()
 
     name: ClassVar[str]
     # Whether it is an expansion, which gives a number even for an expectation that is infinite.
     is_approximation: ClassVar[bool] = False
+    # Whether the posterior is exactly a gamma distribution.
+    is_gamma: ClassVar[bool] = False
+
+    @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return True
 
     @classmethod
     def check(cls, problem: Problem) -> None:
-        """Raise a DataError if the method does not apply."""
+        """Raise a DataError that says why, if the method does not apply."""
 
     @classmethod
     def ladder(cls, dim: int) -> list[Effort]:
@@ -54,8 +68,43 @@ class Method(Record):
         return True
 
     @classmethod
-    def prepare(cls, problem: Problem, level: int, hint: Family | None = None) -> Self:
+    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> F:
+        """`mode` is the end of `mode_search`, if a quick pass has made it."""
         raise NotImplementedError
+
+    @classmethod
+    def build(cls, problem: Problem, level: int, found: F) -> Self:
+        raise NotImplementedError
+
+    @classmethod
+    def prepare(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Self:
+        return cls.build(problem, level, cls.locate(lax.stop_gradient(problem), level, mode))
+
+    @classmethod
+    def mode_search(cls, problem: Problem) -> tuple[Problem, Searches]:
+        """What a quick pass should maximise for `locate`, and in whose coordinates."""
+        raise NotImplementedError
+
+    @classmethod
+    def answer_searches(
+        cls, problem: Problem, phi: Functional, request: Request
+    ) -> Searches | None:
+        """What it should maximise next, for each element of an answer; see `after`."""
+        return None
+
+    def after(self, finish: Finish) -> Self:
+        """The posterior that answers one element, given the end of its search."""
+        return self
+
+    @classmethod
+    def work(cls, problem: Problem, level: int) -> float:
+        """Evaluations of the family in `prepare`, for sizing the compiler's effort."""
+        return 0 if level == FAST else search_work(problem)
+
+    @classmethod
+    def span(cls, problem: Problem, level: int) -> int:
+        """The size of the largest array in `prepare`, for sizing a vmap."""
+        return 1
 
     @classmethod
     def nodes(cls, dim: int, level: int) -> int:
@@ -74,10 +123,14 @@ class Method(Record):
 
     def judged(self, value: Array, error: Array, doubt: Array, status: Array = 0) -> Answer:
         """An answer whose status includes that of the posterior itself."""
-        status = first_failure(self.status, status)
+        value, status = stored((value, first_failure(self.status, status)))
         doubt = jnp.where(jnp.isnan(doubt) | ~jnp.all(jnp.isfinite(value)), np.inf, doubt)
         doubt = jnp.where(
             status == 0, doubt, jnp.where(status == Status.NOT_CONVERGED.value, np.inf, 0.0)
         )
         error = jnp.broadcast_to(error, jnp.shape(value))
         return Answer(value, lax.stop_gradient(error), status, lax.stop_gradient(doubt))
+
+
+def prior_pull(problem: Problem) -> Pull:
+    return Pull(id(problem), lambda u, _: problem.log_prior(problem.dist(u)))

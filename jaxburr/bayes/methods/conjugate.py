@@ -12,11 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.bayes.methods.quadrature import Quadrature
+from jaxburr.bayes.methods.quadrature import Quadrature, Survey
 from jaxburr.compiling.record import fields_of, is_valid, ranges_of, replace
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, Status
-from jaxburr.model.families.base import Family
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, ExponentialMean, Fractile, Mean, Request
@@ -33,16 +32,16 @@ class GammaKernel(Quadrature):
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
-        power = problem.family.power_parameter
+        power = problem.model.power_parameter
         if power is None or problem.free != (power,) or problem.prior is None:
             return False
-        is_positive = ranges_of(problem.family)[power].is_positive
+        is_positive = ranges_of(problem.model)[power].is_positive
         return is_positive and problem.prior.gamma_kernel(power, problem.fixed) is not None
 
     @classmethod
     def check(cls, problem: Problem) -> None:
         if not cls.applies(problem):
-            power, family = problem.family.power_parameter, problem.family.__name__
+            power, family = problem.model.power_parameter, problem.model.__name__
             need = f"needs {power} as the only free parameter, with a gamma, exponential or "
             reason = f"{need}Jeffreys prior" if power else f"does not apply to {family}"
             raise DataError(f"the conjugate method {reason}: use method='auto'")
@@ -56,14 +55,20 @@ class Conjugate(GammaKernel):
     evidence: Array
     exact_status: Array
 
+    is_gamma = True
+
     @classmethod
-    def prepare(cls, problem: Problem, level: int, hint: Family | None = None) -> Self:
+    def applies(cls, problem: Problem) -> bool:
+        return super().applies(problem) and problem.terms.is_gamma_kernel(problem.model)
+
+    @classmethod
+    def build(cls, problem: Problem, level: int, found: Survey) -> Self:
         shape, rate, evidence = gamma_posterior(problem)
         exact_status = first_failure(
             flag(~is_valid(problem), Status.INVALID_INPUT),
             flag(~((shape > 0) & (rate > 0)), Status.DIVERGENT),
         )
-        grid = fields_of(Quadrature.prepare(problem, level, hint))
+        grid = fields_of(Quadrature.build(problem, level, found))
         # The closed form knows whether the posterior is proper; the grid can only fail to reach.
         too_wide = flag(grid["status"] == Status.DIVERGENT.value, Status.INACCURATE)
         grid["status"] = first_failure(exact_status, too_wide, grid["status"])

@@ -1,5 +1,6 @@
 """Second-order expansion of posterior moments around a maximum, in the family's own parameters."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +18,7 @@ from jaxburr.model.requests import Answer
 from jaxburr.numerics import normal
 from jaxburr.numerics.arrays import flag
 from jaxburr.numerics.linalg import factorise
+from jaxburr.numerics.links import log_jacobian
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.programs import Program
 from jaxburr.numerics.special import exprel
@@ -78,6 +80,14 @@ def log_laplace(problem: Problem, optimum: Optimum) -> Array:
     log_determinant = factorise(optimum.curvature).log_determinant()
     volume = len(optimum.x) * normal.LOG_ROOT_TWO_PI + problem.log_jacobian(optimum.x)
     return optimum.value + volume - log_determinant / 2
+
+
+def log_volume_ratio(problem: Problem, top: Optimum, bottom: Optimum) -> Array:
+    """The difference of two `log_laplace`, less that of the heights. Nothing large cancels."""
+    pivots = (factorise(optimum.curvature).pivots for optimum in (bottom, top))
+    ratio = math.prod(a / b for a, b in zip(*pivots, strict=True))
+    moves = zip(problem.ranges(), top.x, bottom.x, strict=True)
+    return jnp.log(ratio) / 2 + sum(log_jacobian(c, a) - log_jacobian(c, b) for c, a, b in moves)
 
 
 class SkewLaw(Record):

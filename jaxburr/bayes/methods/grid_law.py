@@ -17,8 +17,9 @@ from jaxburr.model.requests import Answer
 from jaxburr.numerics import normal
 from jaxburr.numerics.arrays import argmax, first_failure, flag
 from jaxburr.numerics.programs import Program
-from jaxburr.numerics.quadrature.grid import Grid
+from jaxburr.numerics.quadrature.grid import Nodes
 from jaxburr.numerics.quadrature.lines import Lines, lines_across, probability_below, split_means
+from jaxburr.numerics.quadrature.rules import Rule
 from jaxburr.numerics.roots import find_root
 from jaxburr.numerics.special import log, total
 
@@ -29,7 +30,8 @@ IGNORABLE = 1e-13
 class GridLaw(Record):
     """`levels` is φ on its link scale at the nodes; `centre` and `spread` are robust to tails."""
 
-    grid: Grid
+    grid: Nodes
+    rule: Rule
     problem: Problem
     phi: Functional
     levels: Array
@@ -39,9 +41,11 @@ class GridLaw(Record):
     second_best: Array
 
     @classmethod
-    def of(cls, grid: Grid, problem: Problem, phi: Functional, second_best: Array) -> "GridLaw":
-        weights, args = lax.stop_gradient((grid.rule.weights, (problem, phi)))
-        levels = grid.rule.at_nodes(lambda u: _link(u, args))
+    def of(
+        cls, grid: Nodes, rule: Rule, problem: Problem, phi: Functional, second_best: Array
+    ) -> "GridLaw":
+        weights, args = lax.stop_gradient((rule.weights, (problem, phi)))
+        levels = rule.at_nodes(lambda u: _link(u, args))
         undefined = total(jnp.isnan(levels) * 1.0, weights) > IGNORABLE
         thinned = _thinned(levels)
         finite = jnp.where(jnp.isfinite(thinned), _thinned(weights), 0.0)
@@ -52,16 +56,16 @@ class GridLaw(Record):
         log_distance = total(log(jnp.where(apart > 0, distance, 1.0)), apart) / total(apart)
         spread = jnp.where(total(apart) > 0, jnp.exp(log_distance) / 0.53, 0.0)
         status = flag(undefined, Status.UNDEFINED)
-        return cls(grid, problem, phi, levels, centre, spread, status, second_best)
+        return cls(grid, rule, problem, phi, levels, centre, spread, status, second_best)
 
     @property
     def resolution(self) -> float:
         return {1: 1e-10, 2: 1e-9}.get(len(self.grid.cubes), 1e-6)
 
     def quantile(self, p: Array) -> Answer:
-        fixed_p, weights = lax.stop_gradient((p, self.grid.rule.weights))
+        fixed_p, weights = lax.stop_gradient((p, self.rule.weights))
         guess = self.centre + self.spread * normal.quantile(fixed_p)
-        lines = lines_across(self.grid, self.levels, guess, self.second_best)
+        lines = lines_across(self.grid, self.rule.weights, self.levels, guess, self.second_best)
         # Nothing is solved where the answer is plain: φ is constant, or infinite there.
         infinite_mass = total((self.levels == np.inf) * 1.0, weights)
         plain = (
@@ -82,7 +86,7 @@ class GridLaw(Record):
         )
         # A grid this rough is not yet converging fast, so halving it understates the error.
         error = root.extra * jnp.where(root.extra > 1e-5, 3.0, 1.0)
-        error += total(self.grid.rule.edges) + self.grid.rule.noise
+        error += total(self.rule.edges) + self.rule.noise
         error = (error / (fixed_p * (1 - fixed_p)) + jnp.abs(root.residual)) / root.slope
         error = jnp.where(plain, 0.0, jnp.where(jnp.isnan(error), np.inf, error))
         infinite = (infinite_mass > 0) & (plain | ~root.found)
@@ -95,7 +99,7 @@ class GridLaw(Record):
     def minimiser(self, loss: Program) -> Answer:
         # A scan first, so that a loss with several minima ends in the lowest.
         candidates = self.centre + self.spread * np.linspace(-4.0, 4.0, 33)
-        phi, fixed_loss, weights = lax.stop_gradient((self.phi, loss, self.grid.rule.weights))
+        phi, fixed_loss, weights = lax.stop_gradient((self.phi, loss, self.rule.weights))
         weights = _thinned(weights)
         truths = phi.unlink(jnp.where(weights > 1e-16, _thinned(self.levels), self.centre))
 
@@ -105,7 +109,7 @@ class GridLaw(Record):
 
         rough = jax.vmap(rough_risk)(candidates)
         start = candidates[jnp.argmin(jnp.where(jnp.isnan(rough), np.inf, rough))]
-        lines = lines_across(self.grid, self.levels, start, self.second_best)
+        lines = lines_across(self.grid, self.rule.weights, self.levels, start, self.second_best)
         found = minimise_risk(_risks, (lines, loss, self.problem, self.phi), start, self.spread)
         solved = jnp.where(self.spread == 0, 0, found.status)
         return Answer(

@@ -8,20 +8,21 @@ import numpy as np
 from jaxburr.bayes.methods.base import Method
 from jaxburr.bayes.methods.expansion import Expansion, SkewLaw, log_laplace
 from jaxburr.bayes.methods.laws import answer_from_law
-from jaxburr.classical.existence import maximise_likelihood
+from jaxburr.classical.existence import Maximum, find_maximum, followed, quick_maximum
+from jaxburr.classical.quick import CURVATURE_TOLERANCE, Searches
 from jaxburr.compiling.record import is_valid, replace
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.errors import Status
-from jaxburr.model.families.base import Family
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, ExponentialMean, Mean, Request
 from jaxburr.numerics.arrays import first_failure, flag
 from jaxburr.numerics.links import to_real
+from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.special import log1prel
 
 
-class Lindley(Method):
+class Lindley(Method[Maximum]):
     """The prior enters through its gradient at the MLE, so the MLE must exist."""
 
     expansion: Expansion
@@ -31,9 +32,18 @@ class Lindley(Method):
     is_approximation = True
 
     @classmethod
-    def prepare(cls, problem: Problem, level: int, hint: Family | None = None) -> Self:
-        bare = replace(problem, prior=None, prior_power=None)
-        maximum = maximise_likelihood(bare, level, hint, tolerance=1e-10)
+    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Maximum:
+        bare = _without_prior(problem)
+        return find_maximum(bare, level) if mode is None else quick_maximum(bare, mode)
+
+    @classmethod
+    def mode_search(cls, problem: Problem) -> tuple[Problem, Searches]:
+        return _without_prior(problem), Searches((), CURVATURE_TOLERANCE)
+
+    @classmethod
+    def build(cls, problem: Problem, level: int, found: Maximum) -> Self:
+        bare = _without_prior(problem)
+        maximum = followed(found, bare)
         point = bare.parameters(maximum.optimum.x)
         inside: Array = True
         for constraint, x in zip(problem.ranges(), point, strict=True):
@@ -44,7 +54,9 @@ class Lindley(Method):
             flag(~inside, Status.APPROXIMATION_FAILED),
         )
         evidence = log_laplace(bare, maximum.optimum) + problem.log_prior(bare.dist_at(point))
-        return cls(problem, status, level, Expansion.at(bare, maximum.optimum, problem), evidence)
+        return cls(
+            problem, found, status, level, Expansion.at(bare, maximum.optimum, problem), evidence
+        )
 
     def centre(self) -> Vector:
         pairs = zip(self.problem.ranges(), self.expansion.point, strict=True)
@@ -71,3 +83,7 @@ class Lindley(Method):
             outside = False
         broken = flag(outside | ~jnp.all(jnp.isfinite(value)), Status.APPROXIMATION_FAILED)
         return self.judged(value, np.nan, 0.0, first_failure(status, broken))
+
+
+def _without_prior(problem: Problem) -> Problem:
+    return replace(problem, prior=None, prior_power=None)

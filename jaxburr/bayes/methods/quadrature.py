@@ -1,30 +1,31 @@
 """The posterior by adaptive quadrature. One grid serves every functional and loss."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.bayes.methods.base import Method
+from jaxburr.bayes.methods.base import Method, prior_pull
 from jaxburr.bayes.methods.grid_law import IGNORABLE, GridLaw
 from jaxburr.bayes.methods.laws import answer_from_law
 from jaxburr.bayes.methods.tails import Tails, probe_tails
 from jaxburr.classical.effort import FAST, FINE, FINEST, STANDARD, Effort
-from jaxburr.classical.search import find_mode
+from jaxburr.classical.quick import Pull, Searches
+from jaxburr.classical.search import find_mode, search_work
 from jaxburr.compiling.record import is_valid, unchecked
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.errors import DataError, Status
-from jaxburr.model.families.base import Family
 from jaxburr.model.functionals import Functional
+from jaxburr.model.likelihood import ROWS_AT_ONCE
 from jaxburr.model.problem import Problem, hoist, log_density
 from jaxburr.model.requests import Answer, ExponentialMean, Forecast, Mean, Request
 from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import first_failure, flag
 from jaxburr.numerics.linalg import advance, largest
 from jaxburr.numerics.newton import Optimum
-from jaxburr.numerics.quadrature.grid import Grid, adaptive_grid
+from jaxburr.numerics.quadrature.grid import Nodes, lay_nodes, trapezoid_rule
 from jaxburr.numerics.quadrature.rules import Rule, hermite_pair
 from jaxburr.numerics.special import exp, log, total
 
@@ -37,20 +38,35 @@ _LONG_DATA, _LONG_DATA_NODES = 16_384, 32
 # Inner sizes of 8 and 16 fill whole vector registers; others run four times slower.
 _HERMITE_ORDERS = ((11, 16), (8, 8))
 _ROUNDING = 2e-15  # of a weighted mean
+# A rule needs its centre only to this many standard deviations.
+_CENTRE_TOLERANCE = 1e-2
+# Under a prior that may be improper, so is a posterior with this much mass this far from its mode,
+# or whose search fails beyond the last distance from 0. All are in unconstrained coordinates.
+_FAR_MASS, _FAR, _LOST = 1e-8, 300.0, 25.0
+# A grid is laid about twice, and centring each line costs nearly as much again.
+_USUAL_PASSES = 3
 
 
-class Quadrature(Method):
-    """At the FAST level with two parameters, `grid` has a Gauss-Hermite rule and no cubes."""
+class Survey(NamedTuple):
+    """The mode, the grid and the far tails. The Gauss-Hermite rule of a quick pass has no grid."""
 
     mode: Optimum
-    grid: Grid
+    grid: Nodes | None
     tails: Tails
+
+
+class Quadrature(Method[Survey]):
+    rule: Rule
 
     name = "quadrature"
 
     @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return len(problem.free) <= MAX_DIMENSION
+
+    @classmethod
     def check(cls, problem: Problem) -> None:
-        if len(problem.free) > MAX_DIMENSION:
+        if not cls.applies(problem):
             raise DataError(
                 f"quadrature handles up to {MAX_DIMENSION} free parameters, and there are "
                 f"{len(problem.free)}: fix some, use method='tierney_kadane', or hand the "
@@ -83,22 +99,31 @@ class Quadrature(Method):
         )
 
     @classmethod
-    def prepare(cls, problem: Problem, level: int, hint: Family | None = None) -> Self:
+    def mode_search(cls, problem: Problem) -> tuple[Problem, Searches]:
+        volume = Pull("volume", lambda u, _: problem.log_jacobian(u))
+        return problem, Searches((prior_pull(problem), volume), _CENTRE_TOLERANCE)
+
+    @classmethod
+    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Survey:
+        hoisted, grid = _hoisted(problem), None
+        mode = mode or find_mode(log_density, hoisted, level if level != FINE else STANDARD)
+        if level != FAST or len(problem.free) != 2:
+            grid = lay_nodes(log_density, mode, hoisted, _size(problem, level), hoist)
+        return Survey(mode, grid, probe_tails(problem, mode.x))
+
+    @classmethod
+    def build(cls, problem: Problem, level: int, found: Survey) -> Self:
         assert problem.prior is not None
-        dim = len(problem.free)
-        hoisted = hoist((0.0,), problem) if dim == 1 else problem
-        fixed = lax.stop_gradient(hoisted)
-        mode = find_mode(log_density, fixed, level if level != FINE else STANDARD, hint, 1e-2)
-        if level == FAST and dim == 2:
-            grid = Grid(hermite_pair(log_density, mode, problem, _HERMITE_ORDERS), (), mode.x)
+        mode, grid, tails = found
+        if grid is None:
+            rule = hermite_pair(log_density, mode, problem, _HERMITE_ORDERS)
         else:
-            grid = adaptive_grid(log_density, mode, hoisted, _size(problem, level), hoist)
-        tails = probe_tails(problem, mode.x)
+            rule = trapezoid_rule(log_density, grid, _hoisted(problem))
         improper: Array = False
         if not problem.prior.known_proper:
-            far = grid.rule.at_nodes(lambda u: largest(advance(u, mode.x, -1.0))) > 300
-            improper = tails.is_improper() | (total(far * 1.0, grid.rule.weights) > 1e-8)
-            lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > 25)
+            far = rule.at_nodes(lambda u: largest(advance(u, mode.x, -1.0))) > _FAR
+            improper = tails.is_improper() | (total(far * 1.0, rule.weights) > _FAR_MASS)
+            lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > _LOST)
             improper |= (mode.status == Status.NO_MAXIMUM.value) | lost
             if level == FAST:  # a quick search that failed proves nothing
                 improper &= mode.status == 0
@@ -107,21 +132,34 @@ class Quadrature(Method):
             flag(improper, Status.DIVERGENT),
             flag(mode.status != 0, Status.NOT_CONVERGED),
         )
-        return unchecked(
-            cls, problem=problem, status=status, mode=mode, grid=grid, tails=tails, level=level
-        )
+        return unchecked(cls, problem=problem, found=found, status=status, level=level, rule=rule)
+
+    @classmethod
+    def work(cls, problem: Problem, level: int) -> float:
+        lines, nodes = _extent(problem, level)
+        return problem.work(lines, nodes) + (level != FAST) * search_work(problem)
+
+    @classmethod
+    def span(cls, problem: Problem, level: int) -> int:
+        side = _HERMITE_ORDERS[0][1] if level == FAST else _size(problem, level)
+        lines = side if len(problem.free) > 1 else 1
+        nodes = max(side, _size(problem, level) * (len(problem.free) == 1))
+        return int(min(problem.work(lines, nodes), lines * nodes * ROWS_AT_ONCE))
 
     @classmethod
     def nodes(cls, dim: int, level: int) -> int:
         return 128 if level == FAST else _NODES[dim][level - STANDARD] ** dim
 
     def log_evidence(self) -> Answer:
-        rule = self.grid.rule
+        rule = self.rule
         return self.judged(rule.log_integral, rule.log_integral_error, rule.log_integral_error)
 
     def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
         if not isinstance(request, Mean | ExponentialMean):
-            found = answer_from_law(GridLaw.of(self.grid, self.problem, phi, alternative), request)
+            assert self.found.grid is not None
+            found = answer_from_law(
+                GridLaw.of(self.found.grid, self.rule, self.problem, phi, alternative), request
+            )
         elif alternative:
             found = self._recentred(phi, request)
         else:
@@ -129,22 +167,22 @@ class Quadrature(Method):
         estimate = found.value
         if not isinstance(request, Mean | ExponentialMean) and not np.ndim(estimate):
             estimate = jnp.where(
-                found.status == 0, estimate, phi.value(self.problem.dist(self.mode.x))
+                found.status == 0, estimate, phi.value(self.problem.dist(self.found.mode.x))
             )
-        divergent = self.tails.diverges(self.problem, phi, request, estimate)
+        divergent = self.found.tails.diverges(self.problem, phi, request, estimate)
         undefined = flag(found.status == Status.UNDEFINED.value, Status.UNDEFINED)
         status = first_failure(undefined, flag(divergent, Status.DIVERGENT), found.status)
         return self.judged(found.value, found.error, found.doubt, status)
 
     def _expectation(self, phi: Functional, request: Mean | ExponentialMean) -> Answer:
-        rule = self.grid.rule
+        rule = self.rule
         quantity = phi.log if request.log else phi.value
         values = rule.at_nodes(lambda u: quantity(self.problem.dist(u)))
-        centre = lax.stop_gradient(quantity(self.problem.dist(self.mode.x)))
+        centre = lax.stop_gradient(quantity(self.problem.dist(self.found.mode.x)))
         centre = jnp.where(jnp.isfinite(centre), centre, 0.0)
         deviation, status = values - centre, jnp.int32(0)
         s = request.s if isinstance(request, ExponentialMean) else 0.0
-        if self.grid.cubes:  # the fast rule leaves these cases to the next pass
+        if self.found.grid is not None:  # the fast rule leaves these cases to the next pass
             weights = lax.stop_gradient(rule.weights)
             undefined = total(jnp.isnan(values) * 1.0, weights) > IGNORABLE
             infinite = jnp.any(jnp.isinf(values) & (weights > 0) & ~(s * values < 0))
@@ -180,18 +218,29 @@ class Quadrature(Method):
             return log_density(u, problem) + s * (phi.log(dist) if on_log else phi.value(dist))
 
         args = (self.problem, phi, s)
-        mode = newton.search(tilted, self.mode.x, args)
+        mode = newton.search(tilted, self.found.mode.x, args)
         hoist_problem = lambda u, a: (hoist(u, a[0]), *a[1:])
-        rule = adaptive_grid(
-            tilted, mode, args, _size(self.problem, self.level), hoist_problem
-        ).rule
-        value = (rule.log_integral - self.grid.rule.log_integral) / s
-        error = (rule.log_integral_error + self.grid.rule.log_integral_error) / jnp.abs(s)
+        grid = lay_nodes(tilted, mode, args, _size(self.problem, self.level), hoist_problem)
+        rule = trapezoid_rule(tilted, grid, args)
+        value = (rule.log_integral - self.rule.log_integral) / s
+        error = (rule.log_integral_error + self.rule.log_integral_error) / jnp.abs(s)
         usable = is_tilted & (mode.status == 0) & (phi.is_positive() if on_log else True)
         doubt = jnp.where(usable, error if on_log else error / jnp.abs(value), np.inf)
         if on_log:
             value, error = jnp.exp(value), error * jnp.exp(value)
         return Answer(value, error, jnp.int32(0), doubt)
+
+
+def _hoisted(problem: Problem) -> Problem:
+    return hoist((0.0,), problem) if len(problem.free) == 1 else problem
+
+
+def _extent(problem: Problem, level: int) -> tuple[float, float]:
+    """The lines that are evaluated, and the points on each."""
+    dim, size = len(problem.free), _size(problem, level)
+    if level == FAST and dim == 2:
+        return sum(first for first, _ in _HERMITE_ORDERS), _HERMITE_ORDERS[0][1]
+    return _USUAL_PASSES * size ** (dim - 1), size
 
 
 def _size(problem: Problem, level: int) -> int:

@@ -12,10 +12,13 @@ from jaxburr.errors import DataError
 from jaxburr.io.specs import grid as spec_grid
 from jaxburr.io.specs import terms as spec_terms
 from jaxburr.io.specs.terms import advice, named
-from jaxburr.model.families.base import Family
-from jaxburr.model.functionals import check_parameter_names
+from jaxburr.model.base import check_parameter_names
+from jaxburr.model.family import Family
 from jaxburr.study import schemes
-from jaxburr.study.estimators import MLE, Bayes, EmpiricalBayes, Estimator, FromPrior
+from jaxburr.study.estimators.base import Procedure
+from jaxburr.study.estimators.bayes import Bayes, EmpiricalBayes
+from jaxburr.study.estimators.likelihood import MLE
+from jaxburr.study.plan import FromPrior
 from jaxburr.study.study import Study
 
 VERSION = 1
@@ -182,7 +185,7 @@ def _study(cell: dict[str, Any], folder: Path) -> Study:
     for name, text in _table(cell["targets"], "targets").items():
         with _within(f"targets.{name}"):
             targets[name] = spec_terms.parse_functional(text, family)
-    estimators: dict[str, Estimator] = {
+    estimators: dict[str, Procedure] = {
         name: _typed(table, f"estimators.{name}", _ESTIMATORS, folder)
         for name, table in _table(cell["estimators"], "estimators").items()
     }

@@ -14,7 +14,7 @@ from jaxburr.compiling.record import fields_of, ranges_of
 from jaxburr.errors import DataError
 from jaxburr.model import losses, priors
 from jaxburr.model.families import BUILT_IN
-from jaxburr.model.families.base import Family
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import Hazard, MeanLife, Quantile, Reliability
 
 T = TypeVar("T")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxburr.errors import DataError
 from jaxburr.io.tables.options import quote
-from jaxburr.model.data import MAX_ROWS
+from jaxburr.model.checks import MAX_ROWS
 
 Row = tuple[int, list[str]]
 """A 1-based line number and the cells on that line."""

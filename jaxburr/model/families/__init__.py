@@ -1,6 +1,5 @@
 """Lifetime distributions, one file each."""
 
-from jaxburr.model.families.base import Family
 from jaxburr.model.families.burr12 import Burr12, Burr12Scaled
 from jaxburr.model.families.exponential import Exponential
 from jaxburr.model.families.genexp import GenExp, GenExpScaled
@@ -8,6 +7,7 @@ from jaxburr.model.families.loglogistic import LogLogistic
 from jaxburr.model.families.lognormal import Lognormal
 from jaxburr.model.families.lomax import Lomax
 from jaxburr.model.families.weibull import Weibull
+from jaxburr.model.family import Family
 
 BUILT_IN: tuple[type[Family], ...] = (
     Burr12Scaled,

@@ -5,10 +5,11 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family, Limit, Rough
-from jaxburr.model.families.pareto import Pareto
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Limit, Rough
+from jaxburr.model.families.pareto import Pareto, fit_pareto
 from jaxburr.model.families.weibull import Weibull
+from jaxburr.model.family import Family
 from jaxburr.numerics import special
 
 
@@ -46,8 +47,8 @@ class BurrForm(Family):
 class Burr12(BurrForm):
     """S(t) = (1 + t^c)^-k. It has no scale, so its fit depends on the unit of time."""
 
-    c: Array = positive()
-    k: Array = positive()
+    c: Real = positive()
+    k: Real = positive()
 
     power_parameter = "k"
     limiting_families = (
@@ -58,6 +59,7 @@ class Burr12(BurrForm):
             "c grows and k falls, because no failure is below 1; this family has no scale, so "
             "use Burr12Scaled",
             pins=(("threshold", 1.0),),
+            fit=fit_pareto,
         ),
     )
 
@@ -65,28 +67,35 @@ class Burr12(BurrForm):
         return self.c, self.k, 0.0
 
     @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
         return [{"c": rough.shape}]
 
 
 class Burr12Scaled(BurrForm):
     """S(t) = (1 + (t / scale)^c)^-k. Its limits are the Weibull and the Pareto distribution."""
 
-    c: Array = positive()
-    k: Array = positive()
-    scale: Array = positive(unit=1)
+    c: Real = positive()
+    k: Real = positive()
+    scale: Real = positive(unit=1)
 
     power_parameter = "k"
     limiting_families = (
         Limit("Weibull", Weibull, ("k", "scale"), "k and scale grow", (("c", "shape"),)),
-        Limit("Pareto", Pareto, ("c", "k"), "c grows and k falls", (("scale", "threshold"),)),
+        Limit(
+            "Pareto",
+            Pareto,
+            ("c", "k"),
+            "c grows and k falls",
+            (("scale", "threshold"),),
+            fit=fit_pareto,
+        ),
     )
 
     def _form(self) -> tuple[Array, Array, Array]:
         return self.c, self.k, jnp.log(self.scale)
 
     @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
         """Points along the ridge from the Weibull limit to the Pareto limit."""
         shape, scale, first = rough
         return [

@@ -3,15 +3,16 @@
 import jax.numpy as jnp
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Rough
+from jaxburr.model.family import Family
 from jaxburr.numerics import special
 
 
 class Exponential(Family):
     """S(t) = exp(-rate t)."""
 
-    rate: Array = positive(unit=-1)
+    rate: Real = positive(unit=-1)
 
     power_parameter = "rate"
 
@@ -29,3 +30,7 @@ class Exponential(Family):
 
     def log_mean_life(self) -> Array:
         return -jnp.log(self.rate)
+
+    @classmethod
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
+        return [{}]

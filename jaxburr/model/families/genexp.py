@@ -5,13 +5,14 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family, Rough
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Rough
+from jaxburr.model.family import Family
 from jaxburr.numerics import special
 
 
 class _GenExpForm(Family):
-    theta: Array = positive()
+    theta: Real = positive()
 
     power_parameter = "theta"
     power_of = "cdf"
@@ -55,15 +56,19 @@ class _GenExpForm(Family):
 class GenExp(_GenExpForm):
     """F(t) = (1 - e^-t)^theta. It has no scale, so its fit depends on the unit of time."""
 
+    @classmethod
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
+        return [{}]
+
 
 class GenExpScaled(_GenExpForm):
     """F(t) = (1 - e^(-t / scale))^theta."""
 
-    scale: Array = positive(unit=1)
+    scale: Real = positive(unit=1)
 
     def _log_scale(self) -> Array:
         return jnp.log(self.scale)
 
     @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
         return [{"scale": rough.scale / rough.shape}]

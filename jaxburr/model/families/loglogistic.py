@@ -3,20 +3,20 @@
 import jax.numpy as jnp
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Rough
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Rough
 from jaxburr.model.families.burr12 import BurrForm
 
 
 class LogLogistic(BurrForm):
     """S(t) = 1 / (1 + (t / scale)^shape)."""
 
-    shape: Array = positive()
-    scale: Array = positive(unit=1)
+    shape: Real = positive()
+    scale: Real = positive(unit=1)
 
     def _form(self) -> tuple[Array, Array, Array]:
         return self.shape, jnp.ones_like(self.shape), jnp.log(self.scale)
 
     @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
         return [{"shape": rough.shape}]

@@ -4,16 +4,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.compiling.fields import positive, real
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family, Rough
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Rough
+from jaxburr.model.family import Family
 from jaxburr.numerics import normal
 
 
 class Lognormal(Family):
     """ln T is normal with mean mu and standard deviation sigma."""
 
-    mu: Array = real(log_time=True)
-    sigma: Array = positive()
+    mu: Real = real(log_time=True)
+    sigma: Real = positive()
 
     def logsf_y(self, y: Array) -> Array:
         return normal.log_sf((y - self.mu) / self.sigma)
@@ -37,5 +38,5 @@ class Lognormal(Family):
         return self.mu + self.sigma**2 / 2
 
     @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
         return [{"sigma": np.pi / np.sqrt(6) / rough.shape}]

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Limit, Rough
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Limit, Rough
 from jaxburr.model.families.burr12 import BurrForm
 from jaxburr.model.families.exponential import Exponential
 
@@ -12,8 +12,8 @@ from jaxburr.model.families.exponential import Exponential
 class Lomax(BurrForm):
     """S(t) = (1 + t / scale)^-k."""
 
-    k: Array = positive()
-    scale: Array = positive(unit=1)
+    k: Real = positive()
+    scale: Real = positive(unit=1)
 
     power_parameter = "k"
     limiting_families = (Limit("exponential", Exponential, ("k", "scale"), "k and scale grow"),)
@@ -22,5 +22,5 @@ class Lomax(BurrForm):
         return 1.0, self.k, jnp.log(self.scale)
 
     @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
         return [{"scale": scale} for scale in (rough.scale, 20 * rough.scale, rough.first)]

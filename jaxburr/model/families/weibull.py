@@ -5,16 +5,17 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array
-from jaxburr.model.families.base import Family, Rough
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Rough
+from jaxburr.model.family import Family
 from jaxburr.numerics import special
 
 
 class Weibull(Family):
     """S(t) = exp(-(t / scale)^shape)."""
 
-    shape: Array = positive()
-    scale: Array = positive(unit=1)
+    shape: Real = positive()
+    scale: Real = positive(unit=1)
 
     def logcumhazard_y(self, y: Array) -> Array:
         return self.shape * (y - jnp.log(self.scale))
@@ -34,5 +35,5 @@ class Weibull(Family):
         return jnp.log(self.scale) + lax.lgamma(1 + 1 / self.shape)
 
     @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]]:
         return [{"shape": rough.shape}]

@@ -25,46 +25,61 @@ _STRETCH = 3.0  # standard deviations within which the nodes are nearly even
 _FIRST_END = 7.5  # on the stretched axis; about 18 standard deviations
 _DEPTH = {1: 50.0, 2: 42.0, 3: 30.0, 4: 20.0}  # fall in log-density at which an axis ends
 _DEAD = -300.0  # log-weight below which a node is dropped
-_MAX_PASSES = 10
+_MAX_PASSES = 10  # of moving the ends; two or three are usual
+_FARTHEST_END = 40.0  # about a million standard deviations
+_MOST_SPARE = 0.12  # the share of an axis that may lie beyond the density's end
+_BEYOND_EDGE = 10.0  # a bound on the mass outside the grid, over that of its outermost nodes
+_ROUNDING = 1e-15  # of a log-density, relative to its size
+_LINE_TOLERANCE, _LINE_STEPS = 1e-9, 60  # centres must be smooth from line to line
 
 
-class Grid(NamedTuple):
-    """A rule, its nodes as one cube a variable, and the mode.
+class Nodes(NamedTuple):
+    """A grid's points: as one cube a variable, and as lines along the last axis.
 
-    In the rule, dropped nodes are moved onto live ones, so that nothing overflows on them.
+    In `lines`, dropped nodes are moved onto live ones, so that nothing overflows on them.
+    `log_weights` are relative to `peak`, and `centre` is the mode.
     """
 
-    rule: Rule
     cubes: Vector
+    lines: tuple[Vector, Array]
+    log_weights: Array
+    peak: Array
+    noise: Array
     centre: Vector
 
 
-def adaptive_grid(
+def lay_nodes(
     f: Objective, mode: Optimum, args: Any, size: int, hoist: Callable[[Vector, Any], Any]
-) -> Grid:
-    """A grid of `size` nodes an axis for the density exp f(x, args).
+) -> Nodes:
+    """A grid of `size` nodes an axis for the density exp f(x, args). It has no derivatives.
 
     `hoist(x, args)` returns args that are cheaper for points differing from x in the last variable
-    only. The nodes are constants; the weights are differentiable in `args`.
+    only.
     """
-    mode, fixed_args = lax.stop_gradient((mode, args))
-    dim = len(mode.x)
-    cubes, log_f, log_volume = _fit_ends(f, mode, fixed_args, size, hoist)
+    mode, args = lax.stop_gradient((mode, args))
+    cubes, log_w = _fit_ends(f, mode, args, size, hoist)
 
     # From here on the grid is a list of lines along the last axis.
-    lines = [cube.reshape(-1, size) for cube in cubes]
-    log_f, log_volume = log_f.reshape(-1, size), log_volume.reshape(-1, size)
-    peak = jnp.max(log_f + log_volume)
-    alive = log_f + log_volume > peak + _DEAD
-    line_alive = jnp.any(alive, axis=1)
+    lines, log_w = [cube.reshape(-1, size) for cube in cubes], log_w.reshape(-1, size)
+    peak = jnp.max(log_w)
+    alive = log_w > peak + _DEAD
+    a_live_one = jnp.max(jnp.where(alive, lines[-1], -np.inf), axis=1)
+    line_alive = a_live_one > -np.inf
     outer = tuple(
         jnp.where(line_alive, x[:, 0], m) for x, m in zip(lines[:-1], mode.x, strict=False)
     )
-    a_live_one = jnp.max(jnp.where(alive, lines[-1], -np.inf), axis=1)
     last = jnp.where(alive, lines[-1], jnp.where(line_alive, a_live_one, mode.x[-1])[:, None])
+    noise = _ROUNDING * (20 + jnp.abs(mode.value))
+    return Nodes(cubes, (outer, last), jnp.where(alive, log_w - peak, -np.inf), peak, noise, mode.x)
 
-    log_f = attach(functools.partial(_on_lines, f), log_f, (outer, last, args))
-    log_weights = jnp.where(alive, log_f + log_volume - peak, -np.inf).ravel()
+
+def trapezoid_rule(f: Objective, nodes: Nodes, args: Any) -> Rule:
+    """The rule on nodes that were laid for f(x, args). Its weights are differentiable in `args`."""
+    dim, size = len(nodes.cubes), nodes.log_weights.shape[1]
+    change = attach(
+        functools.partial(_on_lines, f), jnp.zeros_like(nodes.log_weights), (*nodes.lines, args)
+    )
+    log_weights = (nodes.log_weights + change).ravel()
     weights = jnp.exp(log_weights)
     mass = jnp.sum(weights)
     weights = weights / mass
@@ -72,19 +87,18 @@ def adaptive_grid(
     fixed = lax.stop_gradient(weights)
     indices = [lax.broadcasted_iota(np.int32, (size,) * dim, axis).ravel() for axis in range(dim)]
     checks = tuple(sign * fixed for sign in alternations(indices))
-    edges = 10.0 * fixed * sum((i == 0) | (i == size - 1) for i in indices)
-    noise = 1e-15 * (20 + jnp.abs(mode.value))
-    rule = Rule(
-        lines=((outer, last),),
+    edges = _BEYOND_EDGE * fixed * sum((i == 0) | (i == size - 1) for i in indices)
+    noise = nodes.noise
+    return Rule(
+        lines=(nodes.lines,),
         weights=weights,
         log_weights=log_weights - jnp.log(mass),
         checks=checks,
         edges=edges,
         noise=noise,
-        log_integral=peak + jnp.log(mass),
+        log_integral=nodes.peak + jnp.log(mass),
         log_integral_error=sum(jnp.abs(jnp.sum(c)) for c in checks) + jnp.sum(edges) + noise,
     )
-    return Grid(rule, cubes, mode.x)
 
 
 def alternations(indices: list[Array]) -> list[Array]:
@@ -107,14 +121,14 @@ def _on_lines(f: Objective, point: tuple[Vector, Array, Any]) -> Array:
 
 def _fit_ends(
     f: Objective, mode: Optimum, args: Any, size: int, hoist: Any
-) -> tuple[Vector, Array, Array]:
+) -> tuple[Vector, Array]:
     dim = len(mode.x)
     cube = jnp.zeros((size,) * dim)
 
     def one_pass(carry: Any) -> Any:
         ends, _, _, count = carry
         laid = _lay(f, mode, args, ends, size, hoist)
-        log_w = laid[1] + laid[2]
+        log_w = laid[1]
         profiles = jnp.stack(
             [jnp.max(log_w, axis=tuple(a for a in range(dim) if a != i)) for i in range(dim)]
         )
@@ -123,17 +137,17 @@ def _fit_ends(
         spare = jnp.argmax(counts, axis=2) - 1
         step = jnp.sum(ends, axis=1, keepdims=True) / (size - 1)
         moved = jnp.where(spare < 0, ends + 2.0 + count, ends - (spare - 0.5) * step)
-        again = jnp.any(spare < 0) | jnp.any(jnp.sum(spare, axis=1) > 0.12 * size + 1)
-        return jnp.minimum(moved, 40.0), laid, again, count + 1
+        again = jnp.any(spare < 0) | jnp.any(jnp.sum(spare, axis=1) > _MOST_SPARE * size + 1)
+        return jnp.minimum(moved, _FARTHEST_END), laid, again, count + 1
 
-    first = (jnp.full((dim, 2), _FIRST_END, dtype=float), ((cube,) * dim, cube, cube), True, 0)
+    first = (jnp.full((dim, 2), _FIRST_END, dtype=float), ((cube,) * dim, cube), True, 0)
     return lax.while_loop(lambda c: c[2] & (c[3] < _MAX_PASSES), one_pass, first)[1]
 
 
 def _lay(
     f: Objective, mode: Optimum, args: Any, ends: Array, size: int, hoist: Any
-) -> tuple[Vector, Array, Array]:
-    """Nodes, log-density and log-volume; axis i runs from -ends[i, 0] to ends[i, 1]."""
+) -> tuple[Vector, Array]:
+    """Nodes and their log-weights; axis i runs from -ends[i, 0] to ends[i, 1]."""
     dim = len(mode.x)
     step = jnp.sum(ends, axis=1) / (size - 1)
     growth = jnp.exp((step[:, None] * np.arange(size)[None] - ends[:, :1]) / _STRETCH)
@@ -155,15 +169,15 @@ def _lay(
             x = (*prefix, centre[0] + shift)
             if axis == dim - 1:
                 value = f(x, args)
-                return x, jnp.where(value < np.inf, value, -np.inf), volume + node[1]
+                return x, jnp.where(value < np.inf, value, -np.inf) + volume + node[1]
             guess = tuple(c + slope * shift for c, slope in zip(centre[1:], lean, strict=True))
             inner = hoist((*x, *guess), args) if axis == dim - 2 else args
             found = search(
                 lambda rest, a: f((*a[0], *rest), a[1]),
                 guess,
                 (x, inner),
-                tolerance=1e-9,
-                max_steps=60,
+                tolerance=_LINE_TOLERANCE,
+                max_steps=_LINE_STEPS,
             )
             return descend(x, found.x, found.curvature, inner, volume + node[1])
 

@@ -16,7 +16,7 @@ from jax import lax
 
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.numerics.arrays import argmax, select
-from jaxburr.numerics.quadrature.grid import Grid, alternations
+from jaxburr.numerics.quadrature.grid import Nodes, alternations
 from jaxburr.numerics.roots import find_root
 
 Level = Callable[[Vector, Any], Array]
@@ -42,11 +42,13 @@ class _Cuts(NamedTuple):
     offset_error: Array
 
 
-def lines_across(grid: Grid, levels: Array, level: Array, second_best: Array) -> Lines:
+def lines_across(
+    grid: Nodes, weights: Array, levels: Array, level: Array, second_best: Array
+) -> Lines:
     """The lines along the axis that meets the level set most squarely, or the next best."""
     shape = grid.cubes[0].shape
     dim, size = len(shape), shape[0]
-    weights, levels = grid.rule.weights.reshape(shape), lax.stop_gradient(levels).reshape(shape)
+    weights, levels = weights.reshape(shape), lax.stop_gradient(levels).reshape(shape)
 
     def rows(axis: int, *cubes: Array) -> list[Array]:
         return [jnp.moveaxis(cube, axis, -1).reshape(-1, size) for cube in cubes]

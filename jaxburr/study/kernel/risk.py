@@ -6,27 +6,37 @@ import numpy as np
 from jax import lax
 
 from jaxburr.classical.effort import STANDARD, Effort
-from jaxburr.compiling.kernel import kernel
-from jaxburr.compiling.types import Array
-from jaxburr.study.kernel.batches import block_width
+from jaxburr.compiling.devices import usable_devices
+from jaxburr.compiling.kernel import How, kernel
+from jaxburr.compiling.types import Array, Integer
+from jaxburr.model.data import terms_of
+from jaxburr.study.kernel.blocks import Pass
 from jaxburr.study.kernel.replicate import replicate
 from jaxburr.study.plan import Plan
 
+Risks = dict[str, dict[str, Array]]
+_EFFORT = Effort(STANDARD)
 
-@kernel
-def mean_losses(plan: Plan, seed: Array, *, replications: int) -> dict[str, dict[str, Array]]:
+
+def risks(plan: Plan, seed: Integer, replications: int) -> Risks:
     """[target][estimator] -> mean loss; NaN if any replication fails, so that none is dropped."""
-    effort = Effort(STANDARD)
-    width = min(replications, block_width(plan, effort, jax.default_backend()))
+    sizes = Pass(plan, terms_of(plan.scheme.example()), _EFFORT)
+    width = min(replications, sizes.width(usable_devices()[0], replications))
+    how = How(work=replications * sizes.work)
+    return _mean_losses.run(how, plan, seed, replications=replications, width=width)
+
+
+@kernel("the risks of a study")
+def _mean_losses(plan: Plan, seed: Integer, *, replications: int, width: int) -> Risks:
     blocks = -(-replications // width)
     indices = np.arange(blocks * width).reshape(blocks, width)
 
     def losses(index: Array) -> dict[tuple[str, str], Array]:
-        outcomes = replicate(plan, seed, index, effort)
+        outcomes = replicate(plan, seed, index, _EFFORT)
         return {u[1:]: o.values["loss"] for u, o in outcomes.items() if u[0] == "estimate"}
 
     each = lax.map(jax.checkpoint(jax.vmap(losses)), (indices % replications).astype(np.uint32))
-    risks: dict[str, dict[str, Array]] = {}
+    means: Risks = {}
     for (target, estimator), values in each.items():
-        risks.setdefault(target, {})[estimator] = jnp.mean(values.ravel()[:replications])
-    return risks
+        means.setdefault(target, {})[estimator] = jnp.mean(values.ravel()[:replications])
+    return means

@@ -12,9 +12,11 @@ import jax
 import numpy as np
 
 from jaxburr import __version__
+from jaxburr.compiling.devices import usable_devices
 from jaxburr.errors import DataError
+from jaxburr.study.kernel.job import Job, Pace
 from jaxburr.study.plan import Plan, make_plan
-from jaxburr.study.running.pool import Timed, smallest_chunk, timed
+from jaxburr.study.running.pool import Timed, timed
 from jaxburr.study.storage.fingerprint import describe, difference
 
 _unpacking = threading.Lock()
@@ -27,14 +29,20 @@ class Cluster:
     seconds = 2.0
 
     def __init__(
-        self, client: Any, plan: Plan, arguments: tuple[Any, ...], description: Any, seed: int
+        self,
+        client: Any,
+        plan: Plan,
+        pace: Pace,
+        arguments: tuple[Any, ...],
+        description: Any,
+        seed: int,
     ) -> None:
-        self.smallest = smallest_chunk(plan, "cpu")
+        self.smallest = Job(plan, pace).smallest_chunk(jax.local_devices(backend="cpu")[0], 1)
         self._client, self._seed = client, seed
         # Traced code cannot be pickled, so each worker makes the plan anew. The numbers in it are
         # sent as well, since a lambda may use a variable that has changed since.
         numbers = [np.asarray(x) if isinstance(x, jax.Array) else x for x in jax.tree.leaves(plan)]
-        self._parcel = _pack((arguments, numbers, description))
+        self._parcel = _pack((arguments, numbers, description, pace))
         self._tasks: set[Any] = set()
 
     def slots(self) -> int:
@@ -67,9 +75,9 @@ def jaxburr_chunk(version: str, parcel: bytes, seed: int, start: int, stop: int)
     if version != __version__:
         raise DataError(f"a worker has jaxburr {__version__}, and the client has {version}")
     with _unpacking:
-        plan = _unpack(parcel)
-    devices = jax.local_devices()
-    return timed(plan, seed, start, stop, devices[next(_turns) % len(devices)])
+        job = _unpack(parcel)
+    devices = usable_devices()
+    return timed(job, seed, start, stop, devices[next(_turns) % len(devices)])
 
 
 def _pack(contents: Any) -> bytes:
@@ -83,8 +91,8 @@ def _pack(contents: Any) -> bytes:
 
 
 @functools.lru_cache(maxsize=8)
-def _unpack(parcel: bytes) -> Plan:
-    arguments, numbers, description = pickle.loads(parcel)
+def _unpack(parcel: bytes) -> Job:
+    arguments, numbers, description, pace = pickle.loads(parcel)
     plan = make_plan(*arguments)
     own, structure = jax.tree.flatten(plan)
     if list(map(np.shape, own)) == list(map(np.shape, numbers)):
@@ -94,4 +102,4 @@ def _unpack(parcel: bytes) -> Plan:
             f"a worker sees another study: {change}. Give the workers the same code, and do not "
             "change what your functions use after making the study"
         )
-    return plan
+    return Job(plan, pace)

@@ -3,15 +3,13 @@
 import queue
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
 
-from jaxburr.compiling.kernel import cores
-from jaxburr.compiling.record import replace
-from jaxburr.study.kernel import batches
-from jaxburr.study.plan import Plan
+from jaxburr.compiling.devices import cores, usable_devices
+from jaxburr.study.kernel.job import Job
 from jaxburr.study.summary.tally import Columns
 
 
@@ -43,14 +41,14 @@ class Threads:
 
     seconds = 0.4
 
-    def __init__(self, plan: Plan, seed: int, workers: int | None) -> None:
-        devices = jax.local_devices()
+    def __init__(self, job: Job, seed: int, total: int, workers: int | None) -> None:
+        devices = usable_devices()
         platform = devices[0].platform
         # With two threads, an accelerator computes one chunk while the host unpacks another.
         most = max(cores(), len(devices)) if platform == "cpu" else 2 * len(devices)
-        self.smallest = smallest_chunk(plan, platform)
-        self._plan, self._seed, self._workers = plan, seed, workers or most
-        self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.smallest = job.smallest_chunk(devices[0], total)
+        self._job, self._seed, self._workers = job, seed, workers or most
+        self._free: queue.SimpleQueue[jax.Device] = queue.SimpleQueue()
         for n in range(self._workers):
             self._free.put(devices[n % len(devices)])
         self._executor = ThreadPoolExecutor(self._workers, thread_name_prefix="jaxburr")
@@ -67,20 +65,12 @@ class Threads:
     def _compute(self, start: int, stop: int) -> Timed:
         device = self._free.get()
         try:
-            return timed(self._plan, self._seed, start, stop, device)
+            return timed(self._job, self._seed, start, stop, device)
         finally:
             self._free.put(device)
 
 
-def timed(plan: Plan, seed: int, start: int, stop: int, device: Any) -> Timed:
+def timed(job: Job, seed: int, start: int, stop: int, device: jax.Device) -> Timed:
     began = time.perf_counter()
-    columns = batches.compute(plan, seed, np.arange(start, stop), device)
-    return Timed(columns, time.perf_counter() - began, smallest_chunk(plan, device.platform))
-
-
-def smallest_chunk(plan: Plan, platform: str) -> int:
-    """One block of the costliest estimator."""
-    return min(
-        batches.block_width(replace(plan, groups=(group,)), batches.ladder(group)[0], platform)
-        for group in plan.groups
-    )
+    columns = job.compute(seed, np.arange(start, stop), device)
+    return Timed(columns, time.perf_counter() - began, job.smallest_chunk(device, stop - start))

@@ -1,11 +1,11 @@
 """Run a study in chunks, in any order, and gather them in the order of their replications."""
 
 import contextlib
-import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
+from jaxburr.compiling import waiting
 from jaxburr.study.running import stopping
 from jaxburr.study.running.pool import Pool, Timed
 from jaxburr.study.storage.store import Store
@@ -15,6 +15,7 @@ from jaxburr.study.summary.tally import Columns, Tally, part, size
 _MOST_NUMBERS, _MOST_REPLICATIONS = 2**21, 2**16
 # Chunks that may be under way, or waiting for an earlier one, for each worker.
 _AHEAD = 3
+_COUNTING = "Replications"
 
 
 def gather(
@@ -104,7 +105,7 @@ class _Sizes:
 def progress_bar(shown: bool | None, total: int | None) -> Iterator[Callable[[int], None]]:
     """A function that counts finished replications, on a bar if `shown`."""
     if shown is None:
-        shown = sys.stderr is not None and sys.stderr.isatty()
+        shown = waiting.is_watched()
     if not shown:
         yield lambda count: None
         return
@@ -123,5 +124,6 @@ def progress_bar(shown: bool | None, total: int | None) -> Iterator[Callable[[in
         redirect_stdout=False,
         redirect_stderr=False,
     ) as bar:
-        task = bar.add_task("Compiling", total=total)
-        yield lambda count: bar.update(task, advance=count, description="Replications")
+        task = bar.add_task(_COUNTING, total=total)
+        with waiting.shown_by(lambda notice: bar.update(task, description=notice or _COUNTING)):
+            yield lambda count: bar.update(task, advance=count)

@@ -26,7 +26,7 @@ def check_goal(target_error: Any, plan: Plan) -> dict[str, float]:
     goal = target_error if isinstance(target_error, Mapping) else {"bias": target_error}
     figures = ["mean", "bias", "mse", "rmse", "risk"]
     members = [member for group in plan.groups for member in group.members]
-    if any(m.interval is not None or m.prediction is not None for m in members):
+    if any(member.has_intervals() for member in members):
         figures += ["coverage", "width"]
     if not goal or any(name not in figures for name in goal):
         raise DataError(

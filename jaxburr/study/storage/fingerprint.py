@@ -14,16 +14,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-import jaxburr
+from jaxburr.compiling.identity import identify, is_ours
 from jaxburr.compiling.record import ranges_of, unchecked
 from jaxburr.compiling.types import Array
-from jaxburr.model import losses, priors
-from jaxburr.model.families.base import Family
+from jaxburr.model import losses
+from jaxburr.model.base import NO_COLUMNS
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import Functional, Parameter
 from jaxburr.model.joint_prior import Factor, JointPrior
-from jaxburr.study import schemes
-from jaxburr.study.estimators import Bayes, EmpiricalBayes, Estimator
-from jaxburr.study.plan import Drawn, Group, Member, Plan
+from jaxburr.study.estimators.base import Group, Member, Procedure
+from jaxburr.study.plan import Drawn, Plan
 from jaxburr.study.summary.report import strict
 
 # Changing any of these makes stored studies with users' code impossible to resume.
@@ -33,7 +33,7 @@ _RATIOS = np.array([-0.6, 0.13, 0.83, 1.07, 1.9, 11.0])
 _TOLERANCE = 1e-8
 
 
-def describe(plan: Plan, estimators: Mapping[str, Estimator]) -> dict[str, Any]:
+def describe(plan: Plan, estimators: Mapping[str, Procedure]) -> dict[str, Any]:
     """Functions are taken from the plan, which holds them as they were when the study was made."""
     probes = _Probes(plan)
     if isinstance(plan.truth, Drawn):
@@ -47,7 +47,7 @@ def describe(plan: Plan, estimators: Mapping[str, Estimator]) -> dict[str, Any]:
     return strict(
         {
             "truth": truth,
-            "scheme": _built_in(plan.scheme, schemes) or probes.scheme(),
+            "scheme": _built_in(plan.scheme) or probes.scheme(),
             "targets": {name: probes.target(phi) for name, phi in targets},
             "estimators": {n: probes.estimator(e, *places[n]) for n, e in estimators.items()},
         }
@@ -119,13 +119,15 @@ def _fields(record: Any) -> dict[str, Any]:
     )
 
 
-def _is_public(kind: type, home: Any) -> bool:
-    return not kind.__name__.startswith("_") and getattr(home, kind.__name__, None) is kind
+def _is_built_in(record: object) -> bool:
+    """Ours, and not a holder of a user's code."""
+    identity = identify(jax.tree.structure(record))
+    return identity.text is not None and not identity.foreign
 
 
-def _built_in(record: Any, home: Any) -> dict[str, Any] | None:
+def _built_in(record: Any) -> dict[str, Any] | None:
     """Fields at their defaults are left out, so that a later version can add some."""
-    if not _is_public(type(record), home):
+    if not _is_built_in(record):
         return None
     defaults = {field.name: field.default for field in dataclasses.fields(record)}
     given = {name: value for name, value in _fields(record).items() if value != defaults[name]}
@@ -160,10 +162,10 @@ class _Probes:
         return unchecked(family, **values)
 
     def family(self, family: type[Family]) -> Any:
-        if _is_public(family, jaxburr):
+        if is_ours(family):
             return family.__name__
         return _custom(
-            lambda dist: Family.logsf(dist, _TIMES),
+            lambda dist: Family.logsf(dist.at(NO_COLUMNS), _TIMES),
             self.distributions(family),
             name=family.__name__,
             ranges={name: [c.lower, c.upper] for name, c in ranges_of(family).items()},
@@ -177,12 +179,12 @@ class _Probes:
     def target(self, phi: Functional) -> Any:
         if isinstance(phi, Parameter):
             return phi.name
-        return _built_in(phi, jaxburr) or _custom(phi.value, self.distributions(self.plan.family))
+        return _built_in(phi) or _custom(phi.value, self.distributions(self.plan.family))
 
     def loss(self, loss: losses.Loss) -> dict[str, Any]:
         truths = np.repeat(_TIMES, _RATIOS.size)
         estimates = truths * np.tile(_RATIOS, _TIMES.size)
-        return _built_in(loss, losses) or _custom(lambda e, t: loss(e, t), estimates, truths)
+        return _built_in(loss) or _custom(lambda e, t: loss(e, t), estimates, truths)
 
     def prior(
         self, prior: JointPrior, family: type[Family], fixed: Any, drawn: bool = False
@@ -190,29 +192,20 @@ class _Probes:
         def custom(factor: Factor) -> dict[str, Any]:
             def at(dist: Family) -> Array:
                 key = jax.random.key(0, impl="threefry2x32")
-                draws = factor.draw(key, family, fixed) if drawn else {}
+                draws = factor.draw(key, fixed) if drawn else {}
                 return jnp.stack([factor.log_density(dist), *(draws[n] for n in sorted(draws))])
 
             return _custom(at, self.distributions(family))
 
-        return {",".join(f.names): _built_in(f.prior, priors) or custom(f) for f in prior.factors}
+        return {",".join(f.names): _built_in(f.prior) or custom(f) for f in prior.factors}
 
-    def estimator(self, given: Estimator, group: Group, member: Member) -> dict[str, Any]:
+    def estimator(self, given: Procedure, group: Group, member: Member) -> dict[str, Any]:
         """Options that are not in use are left out, as any that a later version adds will be."""
-        found = {"type": "MLE", "family": self.family(group.family), "fixed": _values(group.fixed)}
+        found = {"family": self.family(group.model), "fixed": _values(group.fixed)}
         found["loss"] = self.loss(member.loss)
         if member.interval is not None:
             found |= _values({"interval": member.interval, "kind": member.kind})
         if given.ks is not None:
             found["ks"] = float(given.ks)
-        if isinstance(given, Bayes):
-            prior = group.prior and self.prior(group.prior, group.family, group.fixed)
-            found |= {"type": "Bayes", "prior": prior or "default", "method": given.method}
-            if member.prediction is not None:
-                steps, new_units = member.event
-                event = {"prediction": member.prediction, "steps": steps, "new_units": new_units}
-                found |= _values(event)
-        if isinstance(given, EmpiricalBayes):
-            hold = [given.hold] if isinstance(given.hold, str) else sorted(given.hold)
-            found |= {"type": "EmpiricalBayes", "marginal": given.marginal, "hold": hold}
-        return found
+        prior = lambda bound: self.prior(bound, group.model, group.fixed)
+        return found | given.stored_options(group, member, prior)

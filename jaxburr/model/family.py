@@ -1,48 +1,43 @@
 """What a family must say, and what follows from it."""
 
-import dataclasses
+import contextlib
+import zlib
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.compiling.kernel import require_float64
-from jaxburr.compiling.record import Record, ranges_of
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.code import SCALAR, trace
+from jaxburr.compiling.identity import overrides
+from jaxburr.compiling.traced import require_float64
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
+from jaxburr.model.base import Model, Row, tracked
 from jaxburr.numerics import slopes, special
 from jaxburr.numerics.arrays import any_lane, select
 from jaxburr.numerics.derivatives import implicit_root, slope
-from jaxburr.numerics.programs import Tracked, evaluate, trace
+from jaxburr.numerics.programs import Tracked, evaluate
 from jaxburr.numerics.roots import find_root
 
-
-class Rough(NamedTuple):
-    """A rough Weibull fit and the earliest event, from which families take starting values."""
-
-    shape: Array
-    scale: Array
-    first: Array
-
-
-class Limit(NamedTuple):
-    """Another family that this one tends to, and towards which a likelihood can rise for ever.
-
-    It is open when every parameter in `needs` is free. `inherits` maps parameters that may be
-    fixed to the limit's own, `pins` fixes others, and `how` describes the approach.
-    """
-
-    name: str
-    family: type["Family"]
-    needs: tuple[str, ...]
-    how: str
-    inherits: tuple[tuple[str, str], ...] = ()
-    pins: tuple[tuple[str, float], ...] = ()
+# Log-times that stand for 0 and infinity: near the ends of the range of a float.
+_EXTREME = 700.0
+# Inversion: the error in ln(-ln S) after which one more Newton step is exact, and the most steps.
+_SETTLED, _NEWTON_STEPS = 1e-8, 10
+# The methods of one number that a family may define.
+_HOOKS: tuple[str, ...] = (
+    "logsf_y",
+    "logcdf_y",
+    "logpdf_y",
+    "loghazard_y",
+    "logcumhazard_y",
+    "invert_y",
+)
+_HOOKS += ("logsf", "sf", "logcdf", "cdf", "logpdf", "pdf", "hazard", "ppf", "isf")
 
 
-class Family(Record):
+class Family(Model):
     """A family of lifetime distributions; an instance is one distribution.
 
     A subclass declares its parameters and its log-survival, and gets the rest by automatic
@@ -53,43 +48,40 @@ class Family(Record):
     ...     scale: float = positive(unit=1)
     ...     def logsf(self, t):
     ...         return -self.eta * jnp.expm1(t / self.scale)
-
-    Two class attributes are optional. `power_parameter` names a parameter k with S = S1^k, or
-    with F = F1^k if `power_of` is "cdf"; it makes a gamma prior conjugate, and fits faster.
     """
-
-    power_parameter: ClassVar[str | None] = None
-    power_of: ClassVar[str] = "sf"
-    limiting_families: ClassVar[tuple[Limit, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        name = cls.__name__
-        for field in dataclasses.fields(cls):
-            if field.name not in ranges_of(cls):
-                raise DataError(
-                    f"declare the range of {name}.{field.name}: write `{field.name}: float = "
-                    "jb.positive()`, or jb.real() or jb.bounded(lower, upper)"
-                )
         if "logsf" in vars(cls) and cls.logsf_y is not Family.logsf_y:
-            raise DataError(f"{name} must derive from jb.Family to define its own logsf")
-        if cls.power_parameter not in (None, *ranges_of(cls)):
-            raise DataError(f"power_parameter {cls.power_parameter!r} is no parameter of {name}")
-        if cls.power_of not in ("sf", "cdf"):
-            raise DataError(f"power_of must be 'sf' or 'cdf', got {cls.power_of!r}")
+            raise DataError(f"{cls.__name__} must derive from jb.Family to define its own logsf")
 
-    # The methods below take y = ln t, since simulated records overflow a float. Built-in
-    # families override them with closed forms.
+    def at(self, row: Row) -> "Family":
+        """A family is the model that ignores the row."""
+        return self
+
+    def exercise(self, inputs: Array) -> object:
+        kind, x = type(self), inputs[0]
+        found = [super().exercise(inputs)]
+        arguments: dict[str, tuple[object, ...]] = dict.fromkeys(_HOOKS, (x,))
+        arguments |= {"mean": (), "log_mean_life": ()}
+        for name in (name for name in (*arguments, "sample") if overrides(kind, name)):
+            # One that cannot be traced is in no kernel, or fails there with advice.
+            with contextlib.suppress(Exception):
+                given = (jax.random.key(0), (2,)) if name == "sample" else arguments[name]
+                found.append((zlib.crc32(name.encode()), jnp.asarray(getattr(self, name)(*given))))
+        return found
+
+    # The hooks below take y = ln t, since simulated records overflow a float. A family may
+    # override any of them with a closed form.
 
     def _run_logsf(self, y: Array, slope: Array = None) -> Tracked:
         """The user's `logsf` at one log-time."""
         name = type(self).__name__
         if type(self).logsf is Family.logsf:
             raise DataError(f"{name} must define logsf(self, t)")
-        scalar = jax.ShapeDtypeStruct((), np.float64)
-        args = (jax.tree.map(lambda _: scalar, self), scalar)
+        args = (jax.tree.map(lambda _: SCALAR, self), SCALAR)
         closed = trace(lambda dist, t: dist.logsf(t), args, f"{name}.logsf")
-        inputs = [*self._tracked(), Tracked(jnp.exp(y), y, slope)]
+        inputs = [*tracked(self), Tracked(jnp.exp(y), y, slope)]
         return evaluate(closed.jaxpr, closed.consts, inputs)[0]
 
     def logsf_y(self, y: Array) -> Array:
@@ -124,18 +116,7 @@ class Family(Record):
             return jnp.log(self.mean())
         return self._elementwise(lambda dist, _: _integrate_survival(dist), 0.0)
 
-    @classmethod
-    def starting_values(cls, rough: Rough) -> list[dict[str, Array]]:
-        """Starting values, one for each maximum the likelihood may have. Gaps are filled in."""
-        return [{}]
-
-    def _tracked(self) -> list[Tracked]:
-        return [
-            Tracked(x, jnp.log(x) if constraint.is_positive else None)
-            for constraint, x in zip(ranges_of(self).values(), jax.tree.leaves(self), strict=True)
-        ]
-
-    def _elementwise(self, f: Callable[[Any, Array], Array], x: Array) -> Array:
+    def _elementwise(self, f: Callable[[Any, Array], Array], x: Real) -> Array:
         leaves, structure = jax.tree.flatten(self)
         arrays = [jnp.asarray(v, dtype=np.float64) for v in (x, *leaves)]
         with jax.numpy_rank_promotion("allow"):
@@ -156,7 +137,7 @@ class Family(Record):
         """The log-hazard, with its limits at 0 and infinity read off from its trend."""
         dist, t = self._broadcast(t)
         edge = (t <= 0) | (t == np.inf)
-        y = jnp.where(edge, jnp.where(t > 0, 700.0, -700.0), jnp.log(jnp.where(edge, 1.0, t)))
+        y = jnp.where(edge, jnp.where(t > 0, _EXTREME, -_EXTREME), jnp.log(jnp.where(edge, 1.0, t)))
         value = dist.loghazard_y(y)
         trend = value - dist.loghazard_y(jnp.where(edge, y / 2, y))
         value = jnp.where(edge & (jnp.abs(trend) > 1e-9), jnp.sign(trend) * np.inf, value)
@@ -232,15 +213,15 @@ def _invert(dist: Family, cum_hazard: Array) -> Array:
         return carry[0] - value / rate, value, carry[2] + 1
 
     def unsettled(carry: Any) -> Array:
-        return any_lane(jnp.abs(carry[1]) > 1e-8) & (carry[2] < 10)
+        return any_lane(jnp.abs(carry[1]) > _SETTLED) & (carry[2] < _NEWTON_STEPS)
 
     def held(carry: Any) -> Any:
         y, value, count = newton(carry)
-        return *select(jnp.abs(carry[1]) > 1e-8, (y, value), carry[:2]), count
+        return *select(jnp.abs(carry[1]) > _SETTLED, (y, value), carry[:2]), count
 
     # The first step is apart, as it evaluates the family at one point for all levels.
     y, residual, _ = jax.lax.while_loop(unsettled, held, newton((jnp.zeros(()), None, 0)))
-    settled = (jnp.abs(residual) <= 1e-8) & jnp.isfinite(y)
+    settled = (jnp.abs(residual) <= _SETTLED) & jnp.isfinite(y)
 
     def bracketed() -> Array:
         root = find_root(_level_gap, fixed, 0.0, 4.0, tolerance=1e-15)

@@ -1,0 +1,182 @@
+"""Putting questions to a posterior: more effort while doubt remains, and each result once."""
+
+import warnings
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.extend.core import get_opaque_trace_state
+
+from jaxburr.bayes import kernels
+from jaxburr.bayes.kernels import State
+from jaxburr.classical import effort
+from jaxburr.classical.effort import Effort
+from jaxburr.classical.results import Estimate, Interval, masked, settle
+from jaxburr.compiling.identity import current_code
+from jaxburr.compiling.kernel import How
+from jaxburr.compiling.record import Record, fields_of, replace, static, value_key
+from jaxburr.compiling.traced import concrete, is_traced, values_are_known
+from jaxburr.compiling.types import Integer
+from jaxburr.errors import EstimationWarning, Status
+from jaxburr.model.functionals import Functional
+from jaxburr.model.problem import Problem
+from jaxburr.model.requests import Answer, Fractile, Request, Shortest
+from jaxburr.numerics.arrays import first_failure
+
+T = TypeVar("T")
+
+# A posterior that is asked in a long loop forgets its answers after this many.
+_MOST_REMEMBERED = 1000
+
+
+class Solver(Record):
+    """A problem with its method. `throw` is the default for failures.
+
+    `enough` is a relative error that suffices, for callers that print few digits.
+    """
+
+    problem: Problem
+    method: type[State] = static()
+    throw: bool = static()
+    enough: float = static(default=0.0)
+
+    def evidence(self) -> Answer:
+        dim = kernels.dimension(self.problem)
+        if not values_are_known(self.problem):
+            return self._prepared(self.method.blind_level(dim))[1]
+
+        def attempt(rung: Effort) -> Answer:
+            state, answer = self._prepared(rung.level)
+            return kernels.evidence(state, self.problem) if is_traced(self.problem) else answer
+
+        return self._climb([r for r in self.method.ladder(dim) if not r.alternative], attempt)
+
+    def ask(self, phi: Functional, request: Request) -> Answer:
+        compute = lambda: self._checked_for_divergence(self._refined(phi, request), phi, request)
+        if is_traced((phi, request)):
+            answer, divergent = compute()
+        else:
+            answer, divergent = self.remember((value_key(phi), value_key(request)), compute)
+        if divergent:
+            warnings.warn(
+                "the exact expectation is infinite or the posterior improper, so this value by "
+                f"{self.method.name} approximates nothing; the median (losses.Absolute()) may exist",
+                EstimationWarning,
+                stacklevel=3,
+            )
+        return answer
+
+    def estimate(self, answer: Answer, throw: bool | None, what: Callable[[], str]) -> Estimate:
+        status = self._settled(answer, throw, what)
+        return Estimate(masked(answer.value, status), masked(answer.error, status), status)
+
+    def interval(
+        self, lower: Answer, upper: Answer, throw: bool | None, what: Callable[[], str]
+    ) -> Interval:
+        first, second = (self._settled(end, throw, what) for end in (lower, upper))
+        status = (first or second) if isinstance(first, Status) else first_failure(first, second)
+        ends = masked(lower.value, first), masked(upper.value, second)
+        return Interval(*ends, status, (first, second))
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Keep a result; one that is traced is good within its own transformation only."""
+        kept: dict[Hashable, Any] = self.__dict__.setdefault("_kept", {})
+        key = key, current_code(self.problem)
+        trace, value = kept.get(key, (False, None))
+        if trace is None or trace == get_opaque_trace_state():
+            return value
+        if len(kept) > _MOST_REMEMBERED:
+            kept.clear()
+        value = compute()
+        kept[key] = (get_opaque_trace_state() if is_traced(value) else None, value)
+        return value
+
+    def __getstate__(self) -> dict[str, Any]:
+        return fields_of(self)
+
+    def _prepared(
+        self, level: int, meanwhile: Callable[[Any], None] | None = None
+    ) -> tuple[State, Answer]:
+        """Under an eager grad it has no derivatives: each answer's kernel adds its own."""
+        is_known = values_are_known(self.problem)
+
+        def compute() -> tuple[State, Answer]:
+            problem = self.problem
+            if is_known and is_traced(problem):
+                problem = jax.lax.stop_gradient(problem)
+            how = How(meanwhile=meanwhile)
+            return kernels.prepare.run(how, problem, method=self.method, level=level)
+
+        return self.remember((level, is_known), compute)
+
+    def _refined(self, phi: Functional, request: Request) -> Answer:
+        method, dim = self.method, kernels.dimension(self.problem)
+        moving = self.problem if is_traced(self.problem) else None
+        if not values_are_known((self.problem, phi, request)):
+            state = self._prepared(method.blind_level(dim))[0]
+            if moving is not None and not is_traced(state):
+                state = state.build(moving, state.level, state.found)
+            return kernels.respond_blindly(state, phi, request)
+
+        def attempt(rung: Effort) -> Answer:
+            other_axis, recentre = kernels.way(request, rung.alternative)
+
+            def respond(state: State, how: How) -> Answer:
+                return kernels.respond.run(
+                    how, state, phi, request, other_axis, moving, recentre=recentre
+                )
+
+            def compile_too(shapes: tuple[State, Answer]) -> None:
+                respond(shapes[0], How(only_compile=True))
+
+            return respond(self._prepared(rung.level, compile_too)[0], How())
+
+        has_other = method.has_alternative(dim, phi, request)
+        return self._climb(
+            [r for r in method.ladder(dim) if has_other or not r.alternative], attempt
+        )
+
+    def _climb(self, ladder: list[Effort], attempt: Callable[[Effort], Answer]) -> Answer:
+        """Try efforts in turn until the doubt is small, keeping the best of each element."""
+        target = max(self.enough, effort.TARGET[kernels.dimension(self.problem)])
+        best = attempt(ladder[0])
+        for rung in ladder[1:]:
+            doubt = np.asarray(concrete(best.doubt))
+            if (doubt <= target).all():
+                break
+            new = attempt(rung)
+            # Replacing outright keeps a NaN derivative of the loser out of the result.
+            better = np.asarray(concrete(new.doubt)) < doubt
+            if better.any():
+                best = new if better.all() else kernels.less_doubtful(best, new)
+        return best
+
+    def _checked_for_divergence(
+        self, answer: Answer, phi: Functional, request: Request
+    ) -> tuple[Answer, bool]:
+        """An approximation's answer, and whether it stands in for something infinite."""
+        if not self.method.is_approximation or (status := concrete(answer.status)) is None:
+            return answer, False
+        assert self.problem.prior is not None
+        is_bounded = phi.is_probability and not getattr(request, "log", False)
+        if self.problem.prior.known_proper and (
+            is_bounded or isinstance(request, Fractile | Shortest)
+        ):
+            return answer, False
+        inputs = self._prepared(effort.STANDARD)[0], phi, request, answer.value
+        inputs = jax.lax.stop_gradient(inputs) if is_traced(inputs) else inputs
+        divergent = np.asarray(kernels.diverges(*inputs))
+        failed = divergent & (status == Status.APPROXIMATION_FAILED)
+        answer = replace(answer, status=np.where(failed, np.int32(Status.DIVERGENT), status))
+        return answer, bool(np.any(divergent & (status == Status.OK)))
+
+    def _settled(self, answer: Answer, throw: bool | None, what: Callable[[], str]) -> Integer:
+        status = settle(answer.status, self.throw if throw is None else throw, what)
+        doubt = concrete(answer.doubt)
+        if doubt is not None:
+            worst = np.max(doubt, initial=0.0, where=np.asarray(status) == 0)
+            if worst > effort.WARN[kernels.dimension(self.problem)]:
+                message = f"quadrature reached a relative error of only {worst:.0e} for {what()}"
+                warnings.warn(message, EstimationWarning, stacklevel=4)
+        return status

@@ -1,0 +1,139 @@
+"""What inference needs of a model: its parameters, and a distribution for a row of data."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxburr.compiling.code import SCALAR
+from jaxburr.compiling.identity import overrides
+from jaxburr.compiling.record import Record, ranges_of, unchecked
+from jaxburr.compiling.types import Array, Real
+from jaxburr.errors import DataError
+from jaxburr.numerics.programs import Program, Tracked
+
+# The values of a row's columns, by name.
+Row = Mapping[str, Array]
+NO_COLUMNS: Row = MappingProxyType({})
+
+
+class Distribution(Protocol):
+    """A lifetime distribution as inference sees it: elementwise functions of y = ln t."""
+
+    def logsf_y(self, y: Real) -> Real: ...
+    def logcdf_y(self, y: Real) -> Real: ...
+    def logpdf_y(self, y: Real) -> Real: ...
+    def loghazard_y(self, y: Real) -> Real: ...
+    def logcumhazard_y(self, y: Real) -> Real: ...
+    def invert_y(self, cum_hazard: Real) -> Real: ...
+    def log_mean_life(self) -> Real: ...
+    def exercise(self, inputs: Array) -> object: ...
+
+
+class Rough(NamedTuple):
+    """A rough Weibull fit and the earliest event, from which models take starting values."""
+
+    shape: Real
+    scale: Real
+    first: Real
+
+
+class Limit(NamedTuple):
+    """A family that a model tends to, and towards which its likelihood can rise for ever.
+
+    It is open when every parameter in `needs` is free. `inherits` maps parameters that may be
+    fixed to the limit's own, `pins` fixes others, and `how` describes the approach. Where Newton's
+    method does not suit the limit, `fit(terms, fixed)` gives its best member and log-likelihood.
+    """
+
+    name: str
+    family: type["Model"]
+    needs: tuple[str, ...]
+    how: str
+    inherits: tuple[tuple[str, str], ...] = ()
+    pins: tuple[tuple[str, float], ...] = ()
+    fit: Callable[..., tuple["Model", Real]] | None = None
+
+
+class Model(Record):
+    """A record of parameters, each with its range, and `at`. All else is optional.
+
+    `power_parameter` names a parameter k with S = S1^k, or with F = F1^k if `power_of` is "cdf";
+    it makes a gamma prior conjugate, and fits faster.
+    """
+
+    power_parameter: ClassVar[str | None] = None
+    power_of: ClassVar[str] = "sf"
+    limiting_families: ClassVar[tuple[Limit, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        name = cls.__name__
+        for field in dataclasses.fields(cls):
+            if field.name not in ranges_of(cls):
+                raise DataError(
+                    f"declare the range of {name}.{field.name}: write `{field.name}: float = "
+                    "jb.positive()`, or jb.real() or jb.bounded(lower, upper)"
+                )
+        if cls.power_parameter not in (None, *ranges_of(cls)):
+            raise DataError(f"power_parameter {cls.power_parameter!r} is no parameter of {name}")
+        if cls.power_of not in ("sf", "cdf"):
+            raise DataError(f"power_of must be 'sf' or 'cdf', got {cls.power_of!r}")
+
+    def at(self, row: Row) -> Distribution:
+        """The distribution of a unit with these values of the columns."""
+        raise DataError(f"{type(self).__name__} must define at(self, row)")
+
+    @classmethod
+    def starting_values(cls, rough: Rough) -> list[dict[str, Real]] | None:
+        """One start for each maximum that the likelihood may have; gaps in them are filled in.
+
+        With None, a search begins with a coarse scan, and a study begins at its truth.
+        """
+        return None
+
+    def exercise(self, inputs: Array) -> object:
+        """Run all of a user's code, so that compiled kernels are known by what it computes."""
+        kind, names = type(self), [None, *ranges_of(self)]
+        found: list[object] = [names.index(self.power_parameter), self.power_of == "sf"]
+        if overrides(kind, "at"):
+            dist = self.at(NO_COLUMNS)
+            kind_of_dist = np.frombuffer(type(dist).__name__.encode(), np.uint8)
+            found += [kind_of_dist, jax.tree.leaves(dist), dist.exercise(inputs)]
+        if overrides(kind, "starting_values"):
+            starts = self.starting_values(Rough(inputs[0], inputs[1], inputs[2])) or []
+            found += [[start.get(name, jnp.nan) for name in ranges_of(self)] for start in starts]
+        return found
+
+
+def count_starts(model: type[Model]) -> int:
+    """How many starting values it declares."""
+    return len(model.starting_values(Rough(1.0, 1.0, 1.0)) or ())
+
+
+def tracked(model: Model) -> list[Tracked]:
+    """The parameters, each with its logarithm if it is positive."""
+    pairs = zip(ranges_of(model).values(), jax.tree.leaves(model), strict=True)
+    return [Tracked(x, jnp.log(x) if constraint.is_positive else None) for constraint, x in pairs]
+
+
+def trace_on_model(f: Callable[[Any], object], model: type[Model], label: str) -> Program:
+    """A user's function of a model's instance, as a program."""
+    abstract = unchecked(model, **dict.fromkeys(ranges_of(model), SCALAR))
+    try:
+        return Program.of(f, (abstract,), label)
+    except AttributeError as error:
+        if isinstance(error.obj, model):
+            check_parameter_names([str(error.name)], model)
+        raise
+
+
+def check_parameter_names(names: Iterable[str], model: type[Model]) -> None:
+    for name in names:
+        if name not in ranges_of(model):
+            known = ", ".join(ranges_of(model))
+            raise DataError(f"{model.__name__} has no parameter {name!r}; it has {known}")
