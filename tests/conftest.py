@@ -1,4 +1,4 @@
-"""Settings for every test: strict broadcasting, and compilation shared between workers."""
+"""Settings for every test: strict broadcasting, and a cache of kernels shared between workers."""
 
 import gc
 import os
@@ -9,17 +9,16 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import jaxburr as jb
+from jaxburr.compiling import cache, executables, kernel
+from jaxburr.study.kernel import job
 
 # Tracing makes millions of objects that last, and each full collection visits them all.
 gc.set_threshold(200_000, 10, 10)
 jax.config.update("jax_numpy_rank_promotion", "raise")
-jax.config.update(
-    "jax_compilation_cache_dir",
-    os.environ.get(
-        "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache/jax")
-    ),
-)
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+os.environ["JAXBURR_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache/kernels")
+os.environ.pop("JAXBURR_NO_CACHE", None)
+# Tests that call jit or vmap themselves run their code once. The kernels choose for themselves.
+jax.config.update("jax_disable_most_optimizations", True)
 
 settings.register_profile(
     "quick",
@@ -41,30 +40,30 @@ def wingo():
     return jb.data.type2(WINGO, n=30)
 
 
-@pytest.fixture(scope="module")
-def unoptimised():
-    """Compile in half the time, for modules that run much code once each.
-
-    test_reference, test_quadrature, test_special and the studies do not use it.
-    """
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
-
-
-_compiled = []
-
-
-def _note(event, _seconds, **details):
-    if event == "/jax/core/compile/backend_compile_duration":
-        _compiled.append(details.get("fun_name", "?"))
-
-
-jax.monitoring.register_event_duration_secs_listener(_note)
-
-
 @pytest.fixture
-def compilations():
-    """The names of the functions compiled, or loaded from the cache, since the last `clear()`."""
-    _compiled.clear()
-    return _compiled
+def compilations(monkeypatch):
+    """The names of the functions compiled, translated or loaded since the last `clear()`."""
+    names, build, load = [], executables.build, cache.Entry.load
+
+    def building(f, leaves, device, tier, *args):
+        names.extend([f.__name__] * (tier == executables.Tier.DIRECT))
+        return build(f, leaves, device, tier, *args)
+
+    def by_xla(event, _seconds, **details):
+        if event == "/jax/core/compile/backend_compile_duration":
+            names.append(details.get("fun_name", "?"))
+
+    monkeypatch.setattr(executables, "build", building)
+    monkeypatch.setattr(cache.Entry, "load", lambda self: (names.append("loaded"), load(self))[1])
+    jax.monitoring.register_event_duration_secs_listener(by_xla)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(by_xla)
+
+
+@pytest.fixture(params=executables.Tier, ids=lambda tier: tier.name.lower())
+def tier(request, monkeypatch):
+    """Runs a test once on NumPy, and by XLA without and with its optimiser."""
+    for module in (kernel, job):
+        monkeypatch.setattr(module, "tier_for", lambda work: request.param)
+    monkeypatch.setattr(job, "_pace", job._pace.__wrapped__)
+    return request.param

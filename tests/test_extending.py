@@ -8,8 +8,6 @@ from scipy import integrate, optimize, stats
 
 import jaxburr as jb
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 class Gompertz(jb.Family):
     eta: float = jb.positive()

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.analysis.common import check_distribution, require_concrete
-from jaxburr.compiling.kernel import kernel
+from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import ranges_of, replace, unchecked
 from jaxburr.compiling.types import Array
 from jaxburr.model.family import Family
@@ -55,6 +55,7 @@ class Conformance:
         return "\n".join(textwrap.fill(line, 96, subsequent_indent=" " * 22) for line in lines)
 
 
+@bounded_job()
 def check_conformance(dist: Family) -> Conformance:
     """Check a family at the parameters of `dist`. Try a few, extreme ones among them.
 

@@ -17,7 +17,7 @@ from jaxburr.classical.effort import FAST
 from jaxburr.classical.existence import find_maximum, quick_maximum
 from jaxburr.classical.fit import mle
 from jaxburr.classical.quick import Searches, has_one_start, only, search_quickly
-from jaxburr.compiling.kernel import kernel
+from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import ranges_of
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, Status
@@ -67,6 +67,7 @@ class KSTest:
         return f"{table(header, [row], 4)}\n\n{textwrap.fill(self.rows()[0]['note'], 88)}"
 
 
+@bounded_job()
 def ks_test(
     dist_or_family: Family | type[Family],
     data: Any,

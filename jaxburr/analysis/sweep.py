@@ -15,7 +15,7 @@ from jaxburr.analysis.box_search import lowest_point, starting_points
 from jaxburr.analysis.common import question, single_question, table
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.classical import effort
-from jaxburr.compiling.kernel import WORTH_OPTIMISING, How, kernel
+from jaxburr.compiling.kernel import How, bounded_job, kernel, tier_for
 from jaxburr.compiling.record import checked, replace
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, EstimationError, EstimationWarning, Status
@@ -91,6 +91,7 @@ class EstimateRange:
         return table(list(rows[0]), [list(row.values()) for row in rows])
 
 
+@bounded_job()
 def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Array]) -> Sweep:
     """`post.estimate(phi, loss)` at every combination of the hyperparameter values in `over`.
 
@@ -115,7 +116,7 @@ def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Arr
     # Without the data at their own length, samples of similar size share a compilation.
     bare, chunks = replace(with_solver(post, throw=False), data=None), []
     work = count * method.work(solver_of(post).problem, method.blind_level(min(dim, 4)))
-    how = How(optimised=work >= WORTH_OPTIMISING)
+    how = How(tier_for(work))
     for start in range(0, count, width):
         points = at(np.minimum(np.arange(start, start + width), count - 1))
         chunks.append(jax.device_get(_chunk.run(how, bare, functional, rule, points)))
@@ -133,6 +134,7 @@ def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Arr
     return Sweep(axes, *(x.reshape(grid + x.shape[1:]) for x in (value, error, status)))
 
 
+@bounded_job()
 def estimate_range(
     post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, tuple[float, float]]
 ) -> EstimateRange:

@@ -12,7 +12,7 @@ from jaxburr.classical import search
 from jaxburr.compiling.record import fields_of
 from jaxburr.compiling.types import Array, Boolean, Real, Vector
 from jaxburr.model.base import Model, count_starts
-from jaxburr.model.likelihood import PowerSums
+from jaxburr.model.likelihood import PowerSums, Terms
 from jaxburr.model.problem import Problem, hoist
 from jaxburr.numerics.derivatives import Quadratic, expand, expand_each
 from jaxburr.numerics.linalg import advance
@@ -113,12 +113,24 @@ def _expansion(problem: Problem, u: Vector, may_move: Boolean) -> tuple[Vector, 
     """Of the log-likelihood. A power parameter needs no pass over the data, to move or to vary."""
     terms, outer = problem.terms, u[:-1]
     if not problem.hoists:
-        return u, expand(lambda v: terms.log_likelihood(problem.dist(v)), u, unroll=True)
+        of_rows = lambda rows: expand(
+            lambda v: rows.log_likelihood(problem.dist(v)), u, unroll=True
+        )
+        return u, terms.sum_of_used(of_rows)
 
     if problem.sums is None:
-        sums = expand_each(lambda v: terms.power_sums(problem.dist((*v, u[-1]))), outer)
-        near = lambda v: PowerSums(*(part.at(advance(v[:-1], outer, -1.0)) for part in sums))
-        exposure = sums[-1].value
+
+        def varying(rows: Terms, v: Vector) -> tuple[Real, Real]:
+            sums = rows.power_sums(problem.dist((*v, u[-1])))
+            return sums.constant, sums.exposure
+
+        parts = terms.sum_of_used(lambda rows: expand_each(lambda v: varying(rows, v), outer))
+        events, exposure = total(terms.points.hazard), parts[1].value
+
+        def near(v: Vector) -> PowerSums:
+            constant, exposure = (part.at(advance(v[:-1], outer, -1.0)) for part in parts)
+            return PowerSums(constant, events, exposure)
+
     else:
         near, exposure = lambda v: problem.sums, problem.sums.exposure
     best = jnp.maximum(total(terms.events()[1]), search.LEAST_EVENTS) / exposure

@@ -14,7 +14,9 @@ def session(no_cache: bool) -> Iterator[Callable[[], list[str]]]:
     """Yields a function that hands over the warnings so far, from any thread, as sentences."""
     with contextlib.ExitStack() as stack:
         from jaxburr.compiling import cache
+        from jaxburr.compiling.kernel import bounded_job
 
+        stack.enter_context(bounded_job())
         if no_cache:
             stack.enter_context(cache.turned_off())
         elif (folder := cache.chosen_folder()) and (problem := cache.objection(folder)):

@@ -23,10 +23,11 @@ from typing import NamedTuple
 import jax
 import jaxlib
 import numpy as np
-from jax.experimental import serialize_executable
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.tree_util import PyTreeDef
 
 from jaxburr.compiling.devices import cores
+from jaxburr.compiling.direct.translation import Translated
 
 MAX_BYTES = 500 * 2**20
 _MAGIC = b"jaxburr-executable 2\n"
@@ -40,7 +41,7 @@ _is_off = False
 class Executable(NamedTuple):
     """Code from flat arguments to flat results, and the structure of those."""
 
-    compiled: jax.stages.Compiled
+    compiled: jax.stages.Compiled | Translated
     results: PyTreeDef
 
     def run(self, leaves: Sequence[object]) -> object:
@@ -108,15 +109,15 @@ class Entry:
                 raise ValueError(f"{self._path} cannot be trusted")
         with contextlib.suppress(OSError):
             os.utime(self._path)
-        (code, inputs, outputs), results = _Unpickler(body, self._foreign).load()
-        compiled = serialize_executable.deserialize_and_load(
-            code, inputs, outputs, self._device.client, [self._device]
-        )
-        return Executable(compiled, results)
+        code, results = _Unpickler(body, self._foreign).load()
+        if not isinstance(code, Translated):
+            code = deserialize_and_load(*code, self._device.client, [self._device])
+        return Executable(code, results)
 
     def save(self, executable: Executable) -> None:
         buffer = io.BytesIO()
-        contents = serialize_executable.serialize(executable.compiled), executable.results
+        code = executable.compiled
+        contents = code if isinstance(code, Translated) else serialize(code), executable.results
         _Pickler(buffer, self._foreign).dump(contents)
         body, folder = buffer.getvalue(), self._path.parent
         handle, draft = tempfile.mkstemp(".part", f"{self._path.name}.", folder)

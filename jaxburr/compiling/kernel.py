@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
 import jax
@@ -15,6 +15,7 @@ from jaxburr.compiling import executables, jacobians, waiting
 from jaxburr.compiling.cache import Entry, Executable
 from jaxburr.compiling.code import Code
 from jaxburr.compiling.devices import usable_devices
+from jaxburr.compiling.executables import Tier
 from jaxburr.compiling.identity import Identity, identify
 from jaxburr.compiling.traced import is_traced, require_float64, values_are_known
 from jaxburr.compiling.types import Array
@@ -22,11 +23,11 @@ from jaxburr.compiling.types import Array
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# Work is counted in evaluations of a family at one time. Unoptimised, each takes some 50 ns longer,
-# so this many cost the seconds that the optimiser would.
-WORTH_OPTIMISING = 4e7
-# The least that a call counts for. A kernel that is called this often is in someone's loop.
-_LEAST_WORK = WORTH_OPTIMISING / 200
+# Work is counted in evaluations of a family at one time. On NumPy each takes some 80 ns, so this
+# many cost the seconds that XLA takes to compile a kernel.
+WORTH_OPTIMISING = 5e7
+# A kernel that is called this often is in someone's loop, however little each call does.
+CALLS_OF_A_LOOP = 32
 # For a kernel that gives no estimate: the evaluations for each number in its arguments.
 _WORK_A_NUMBER = 10
 # A derivative costs a few evaluations.
@@ -38,6 +39,7 @@ _SETTINGS = (
     "jax_default_matmul_precision",
     "jax_random_seed_offset",
 )
+_bounded_jobs: list[None] = []
 
 # The structure of the arguments, and the static keywords.
 Static = tuple[PyTreeDef, tuple[tuple[str, Hashable], ...]]
@@ -45,23 +47,37 @@ Static = tuple[PyTreeDef, tuple[tuple[str, Hashable], ...]]
 
 @dataclasses.dataclass
 class _Slot:
-    """The executables of one signature, by whether they are optimised, and the work so far."""
+    """The executables of one signature, by tier, and the work so far."""
 
-    ready: dict[bool, Executable] = dataclasses.field(default_factory=dict)
+    ready: dict[Tier, Executable] = dataclasses.field(default_factory=dict)
     lock: threading.Lock = dataclasses.field(default_factory=threading.Lock)
     work: float = 0.0
+
+
+@contextlib.contextmanager
+def bounded_job() -> Iterator[None]:
+    """For a job of many calls that is no open-ended loop: only their work counts, in any thread."""
+    _bounded_jobs.append(None)
+    try:
+        yield
+    finally:
+        _bounded_jobs.pop()
+
+
+def tier_for(work: float) -> Tier:
+    return Tier.OPTIMISED if work >= WORTH_OPTIMISING else Tier.DIRECT
 
 
 class How(NamedTuple):
     """What a caller may know better than the kernel.
 
-    optimised: whether to run the optimiser; by default, once the work so far has earned it.
+    tier: by default, the one that the work so far has earned.
     work: that of this call, in place of the kernel's estimate.
     meanwhile: what to do while the compiler works, given the shapes of the result.
     only_compile: the arguments may be shapes, and nothing is run.
     """
 
-    optimised: bool | None = None
+    tier: Tier | None = None
     work: float | None = None
     meanwhile: Callable[[Any], None] | None = None
     only_compile: bool = False
@@ -101,7 +117,9 @@ class Kernel(Generic[P, R]):
         static = cast(Static, (structure, tuple(options.items())))
         identity = identify(static)
         code = identity.current_code()
-        is_inline = getattr(jax.config, "jax_disable_jit", False) or any(is_traced(c.opaque) for c in code)
+        is_inline = getattr(jax.config, "jax_disable_jit", False) or any(
+            is_traced(c.opaque) for c in code
+        )
         moving = jacobians.moving_leaves(leaves)
         if not is_inline and not moving and values_are_known(leaves):
             work = self._work(*args, **options) if self._work else how.work
@@ -160,34 +178,39 @@ class Kernel(Generic[P, R]):
         key = (static, code, kinds, device, settings)
         slot = self._slots.get(key) or self._slots.setdefault(key, _Slot())
         work = _WORK_A_NUMBER * sum(x.size for x in leaves) if work is None else work
-        work = slot.work + max(work, _LEAST_WORK)
-        optimised = work >= WORTH_OPTIMISING if how.optimised is None else how.optimised
-        optimised |= device.platform != "cpu"
+        work = slot.work + max(work, 0.0 if _bounded_jobs else WORTH_OPTIMISING / CALLS_OF_A_LOOP)
+        tier = tier_for(work) if how.tier is None else how.tier
+        if device.platform != "cpu":
+            tier = Tier.OPTIMISED
+        if how.only_compile and tier == Tier.DIRECT:
+            return cast(R, None)
         if not how.only_compile:
             slot.work = work
 
-        if optimised not in slot.ready:
+        if tier not in slot.ready:
             with slot.lock:
                 entry = None
                 if identity.text is not None and not any(part.opaque for part in code):
                     facts = self._name, identity.text, [part.digest for part in code], kinds
-                    entry = Entry.of(repr((facts, settings, optimised)), device, identity.foreign)
-                if optimised not in slot.ready and entry is not None and entry.exists():
+                    entry = Entry.of(repr((facts, settings, tier)), device, identity.foreign)
+                if tier not in slot.ready and entry is not None and entry.exists():
                     if how.only_compile:
                         return cast(R, None)
                     # An entry that is damaged or does not run is replaced.
                     with contextlib.suppress(Exception):
                         loaded = entry.load()
                         result = jax.block_until_ready(loaded.run(leaves))
-                        slot.ready[optimised] = loaded
+                        slot.ready[tier] = loaded
                         return cast(R, result)
-                if optimised not in slot.ready:
-                    options = executables.options_for(device, optimised, self._one_thread)
+                if tier not in slot.ready:
+                    options = executables.options_for(device, tier, self._one_thread)
                     with waiting.compiling(self._what):
-                        slot.ready[optimised] = executables.build(
-                            self._bound(static), leaves, device, options, entry, how.meanwhile
+                        slot.ready[tier], result = executables.build(
+                            self._bound(static), leaves, device, tier, options, entry, how.meanwhile
                         )
-        return cast(R, None if how.only_compile else slot.ready[optimised].run(leaves))
+                    if result is not None:
+                        return cast(R, result)
+        return cast(R, None if how.only_compile else slot.ready[tier].run(leaves))
 
 
 def kernel(

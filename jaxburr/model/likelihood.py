@@ -1,7 +1,7 @@
 """The one likelihood that serves every observation scheme."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Real
 from jaxburr.model.base import NO_COLUMNS, Distribution, Model
 from jaxburr.numerics import special
+from jaxburr.numerics.arrays import any_lane, zero_like
 
 # Longer sums run block by block, so that memory does not grow as rows times quadrature nodes.
 ROWS_AT_ONCE = 256
@@ -20,6 +21,10 @@ ROWS_AT_ONCE = 256
 _LONG = 2**18
 # The smallest padded sizes. Most published samples fit in them, and so share their kernels.
 _LEAST_POINTS, _LEAST_BOUNDS = 64, 16
+# Padding is skipped in blocks of this many rows.
+_SKIPPED = 16
+
+T = TypeVar("T")
 
 
 class Points(NamedTuple):
@@ -82,6 +87,29 @@ class Terms(Record):
 
     def rows(self) -> int:
         return sum(part[0].size for part in (self.points, self.lefts, self.intervals) if part)
+
+    def sum_of_used(self, f: Callable[["Terms"], T]) -> T:
+        """`f(self)` for an `f` that adds up over rows, skipping blocks of padding at the end.
+
+        It has no reverse-mode derivative.
+        """
+        size = self.points.y.size
+        if self.rows() > size or size % _SKIPPED or not 4 * _SKIPPED < size <= ROWS_AT_ONCE:
+            return f(self)
+        has_weight = (self.points.hazard != 0) | (self.points.survival != 0)
+        last = jnp.max(jnp.where(has_weight, np.arange(size), 0))
+
+        @jax.jit
+        def block(start: Array) -> T:
+            cut = lambda x: lax.dynamic_slice_in_dim(
+                x, start, _SKIPPED, allow_negative_indices=False
+            )
+            return f(Terms(jax.tree.map(cut, self.points)))
+
+        add = lambda c: (c[0] + _SKIPPED, jax.tree.map(jnp.add, c[1], block(c[0])))
+        zero = zero_like(self.points.y[0])
+        first = np.int32(0), jax.tree.map(lambda _: zero, block.eval_shape(np.int32(0)))
+        return lax.while_loop(lambda c: any_lane(c[0] <= last), add, first)[1]
 
     def log_likelihood(self, model: Model, sums: PowerSums | None = None) -> Real:
         """ln L at a model's instance. `sums` may be given where the survival is a power."""

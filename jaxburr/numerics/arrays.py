@@ -1,18 +1,16 @@
 """Selection, statuses and mapping, for values under jit and vmap."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-
-from jaxburr.compiling.types import Array
-from jaxburr.errors import Status
-from typing import TypeVar
 from jax import lax
+
 from jaxburr.compiling.traced import is_traced
-from jaxburr.compiling.types import Boolean
+from jaxburr.compiling.types import Array, Boolean, Real
+from jaxburr.errors import Status
 
 T = TypeVar("T")
 
@@ -20,6 +18,11 @@ T = TypeVar("T")
 def select(condition: Boolean, if_true: T, if_false: T) -> T:
     """`jnp.where` over two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def zero_like(x: Real) -> jax.Array:
+    """A zero that is batched as `x` is. A loop that starts from it saves vmap a pass over its body."""
+    return jnp.where(x == x, 0.0, np.float64(0.0))
 
 
 def stored(tree: T) -> T:

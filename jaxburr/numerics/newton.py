@@ -11,7 +11,7 @@ from jax import lax
 
 from jaxburr.compiling.types import Array, Matrix, Real, Vector
 from jaxburr.errors import Status
-from jaxburr.numerics.arrays import select
+from jaxburr.numerics.arrays import select, zero_like
 from jaxburr.numerics.derivatives import Quadratic, attach, expand, perturbation
 from jaxburr.numerics.linalg import advance, dot, factorise, largest
 
@@ -76,19 +76,32 @@ def search(
     step that promises less than `noise` counts as a plateau.
     """
     start, args = lax.stop_gradient((tuple(jnp.asarray(v, float) for v in start), args))
-    zeros = tuple(jnp.zeros(()) for _ in start)
-    nothing = Quadratic(jnp.array(-np.inf), zeros, tuple(zeros for _ in start))
-    gain, radius, boost = map(jnp.array, (np.inf, _FIRST_RADIUS, 1.0))
-    first = _State(start, nothing, zeros, gain, radius, boost, jnp.int32(_RUNNING))
+    zero = zero_like(start[0])
+    zeros = (zero,) * len(start)
+    nothing = Quadratic(zero - np.inf, zeros, (zeros,) * len(start))
+    running = zero.astype(np.int32) + _RUNNING
+    first = _State(
+        advance(start, zeros),
+        nothing,
+        zeros,
+        zero + np.inf,
+        zero + _FIRST_RADIUS,
+        zero + 1,
+        running,
+    )
+
+    # vmap goes over the body of a loop several times, but over a jitted call in it only once.
+    expansion = jax.jit(lambda x: expand(lambda y: f(y, args), x))
 
     def step(carry: tuple[_State, Array]) -> tuple[_State, Array]:
         state, count = carry
         trial = advance(state.x, state.step)
-        model = expand(lambda x: f(x, args), trial)
-        return _update(state, trial, model, tolerance, noise), count + 1
+        return _update(state, trial, expansion(trial), tolerance, noise), count + 1
 
     last, _ = lax.while_loop(
-        lambda carry: (carry[0].status == _RUNNING) & (carry[1] < max_steps), step, (first, 0)
+        lambda carry: (carry[0].status == _RUNNING) & (carry[1] < max_steps),
+        step,
+        (first, running + 1),
     )
     ok = last.status == Status.OK.value
     status = jnp.where(last.status == _RUNNING, np.int32(Status.NOT_CONVERGED), last.status)
@@ -96,6 +109,7 @@ def search(
     return Optimum(x, last.model.value, last.model.curvature, status)
 
 
+@functools.partial(jax.jit, static_argnums=(3, 4))
 def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, noise: float) -> _State:
     length = largest(state.step)
     rise = new.value - state.model.value

@@ -16,7 +16,7 @@ from jax import lax
 
 from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
 from jaxburr.errors import Status
-from jaxburr.numerics.arrays import any_lane, flag, select, stored
+from jaxburr.numerics.arrays import any_lane, flag, select, stored, zero_like
 from jaxburr.numerics.derivatives import Quadratic, expand
 from jaxburr.numerics.linalg import advance, dot, factorise, largest
 from jaxburr.numerics.newton import Optimum, rise_between
@@ -77,8 +77,7 @@ def relay(
     knows. Under vmap, lanes that have settled stand still, so no result depends on the others.
     """
     start = tuple(jnp.asarray(x, float) for x in start)
-    # Batched as the start is, so that vmap need not trace the loops again to find that out.
-    zeros = (0.0 * start[0],) * len(start)
+    zeros = (zero_like(start[0]),) * len(start)
     start = advance(start, zeros)
     blank = Quadratic(zeros[0], zeros, tuple(zeros[: i + 1] for i in range(len(start))))
 

@@ -3,26 +3,33 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxburr.compiling.record import replace
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
+from jaxburr.numerics.arrays import zero_like
 from jaxburr.numerics.derivatives import implicit_root
+
+# Enough to widen a bracket across all floats and then bisect it.
+_MOST_STEPS = 200
 
 
 class Root(NamedTuple):
     """A root, with the residual and the side value of the last evaluation.
 
     Only `x` carries derivatives. `found` is also true at a jump across zero, which the residual
-    shows. `slope` is that of the last long step, so that a jump does not pass for steepness.
+    shows. `slope` is that of the last long step, so that a jump does not pass for steepness,
+    and `last_slope` that of the last step.
     """
 
     x: Array
     found: Array
     residual: Array
     slope: Array
+    last_slope: Array
     extra: Array
 
 
@@ -57,38 +64,46 @@ def find_root(
     both = f if has_extra else lambda x, a: (f(x, a), jnp.zeros(()))
     fixed_args, guess, scale, bracket = lax.stop_gradient((args, guess, scale, bracket))
 
-    def step(s: _State) -> _State:
-        value, extra = both(s.x, fixed_args)
-        lower = jnp.where(value < 0, s.x, s.lower)
-        upper = jnp.where(value > 0, s.x, s.upper)
-        moved = jnp.abs(s.x - s.previous)
-        resolution = tolerance * scale + 4e-16 * jnp.abs(s.x)
-        secant = (value - s.last.residual) / (s.x - s.previous)
-        usable = (secant > 0) & (secant < np.inf)
-        ahead = jnp.where(usable, jnp.abs(value / secant), np.inf)
-        close = (ahead <= resolution) & (moved <= 1e-3 * scale + resolution)
-        found = (value == 0) | close | (upper - lower <= 2 * resolution)
+    # vmap goes over the body of a loop several times, but over a jitted call in it only once.
+    evaluate = jax.jit(lambda x: both(x, fixed_args))
+    step = lambda s: _update(s, *evaluate(s.x), guess, scale, tolerance, reach)
 
-        room = jnp.where(value < 0, upper - s.x, s.x - lower)
-        first = s.count == 0
-        stride = jnp.where(first, scale / 4, jnp.maximum(4 * moved, scale))
-        bounded = room < np.inf
-        stalled = bounded & (ahead > s.older_step / 2)
-        length = jnp.where(bounded & ~first, ahead, jnp.minimum(ahead, stride))
-        length = jnp.where(stalled & ~first, room / 2, jnp.maximum(length, resolution))
-        length = jnp.where(length >= room, room / 2, length)
-        x = s.x - jnp.sign(value) * jnp.where(found, jnp.where(close, ahead, 0.0), length)
-
-        fresh = usable & (moved > 0.1 * scale)
-        last = Root(x, found, value, jnp.where(fresh, secant, s.last.slope), extra)
-        stop = found | ~(jnp.abs(x - guess) <= reach * scale) | (s.count >= 200)
-        older = jnp.where(first, np.inf, moved)
-        return _State(x, lower, upper, s.x, older, stop, s.count + 1, last)
-
-    start, lower, upper, nan, inf = (
-        jnp.asarray(v, dtype=jnp.float64) for v in (guess, *bracket, np.nan, np.inf)
+    zero = zero_like(guess)
+    start, lower, upper, nan, inf = (zero + x for x in (guess, *bracket, np.nan, np.inf))
+    no = zero != 0
+    state = _State(
+        start, lower, upper, nan, inf, no, zero.astype(np.int32), Root(nan, no, nan, nan, nan, nan)
     )
-    no = jnp.array(False)
-    state = _State(start, lower, upper, nan, inf, no, jnp.int32(0), Root(nan, no, nan, nan, nan))
     root = lax.while_loop(lambda s: ~s.stop, step, state).last
     return replace(root, x=implicit_root(lambda x, a: both(x, a)[0], root.x, args))
+
+
+@jax.jit
+def _update(
+    s: _State, value: Array, extra: Array, guess: Real, scale: Real, tolerance: Real, reach: Real
+) -> _State:
+    lower = jnp.where(value < 0, s.x, s.lower)
+    upper = jnp.where(value > 0, s.x, s.upper)
+    moved = jnp.abs(s.x - s.previous)
+    resolution = tolerance * scale + 4e-16 * jnp.abs(s.x)
+    secant = (value - s.last.residual) / (s.x - s.previous)
+    usable = (secant > 0) & (secant < np.inf)
+    ahead = jnp.where(usable, jnp.abs(value / secant), np.inf)
+    close = (ahead <= resolution) & (moved <= 1e-3 * scale + resolution)
+    found = (value == 0) | close | (upper - lower <= 2 * resolution)
+
+    room = jnp.where(value < 0, upper - s.x, s.x - lower)
+    first = s.count == 0
+    stride = jnp.where(first, scale / 4, jnp.maximum(4 * moved, scale))
+    bounded = room < np.inf
+    stalled = bounded & (ahead > s.older_step / 2)
+    length = jnp.where(bounded & ~first, ahead, jnp.minimum(ahead, stride))
+    length = jnp.where(stalled & ~first, room / 2, jnp.maximum(length, resolution))
+    length = jnp.where(length >= room, room / 2, length)
+    x = s.x - jnp.sign(value) * jnp.where(found, jnp.where(close, ahead, 0.0), length)
+
+    fresh = usable & (moved > 0.1 * scale)
+    last = Root(x, found, value, jnp.where(fresh, secant, s.last.slope), secant, extra)
+    stop = found | ~(jnp.abs(x - guess) <= reach * scale) | (s.count >= _MOST_STEPS)
+    older = jnp.where(first, np.inf, moved)
+    return _State(x, lower, upper, s.x, older, stop, s.count + 1, last)

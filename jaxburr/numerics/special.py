@@ -4,7 +4,6 @@ XLA calls libm one element at a time for float64 `log` and `log1p`. The polynomi
 vectorise, and are several times faster at the same accuracy.
 """
 
-import functools
 import math
 
 import jax
@@ -12,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxburr.compiling.direct.translation import numpy_twin
 from jaxburr.compiling.types import Array
 from jaxburr.numerics.arrays import stored
 
@@ -51,6 +51,7 @@ def _atanh_ratio(s: Array) -> Array:
 
 @jax.custom_jvp
 @jax.jit
+@numpy_twin("np.log({0})")
 def log(x: Array) -> Array:
     """ln x."""
     x = jnp.asarray(x, dtype=float)
@@ -67,6 +68,7 @@ log.defjvp(lambda x, dx: (log(x[0]), dx[0] * (1.0 / x[0])))
 
 @jax.custom_jvp
 @jax.jit
+@numpy_twin("np.log1p({0})")
 def log1p(x: Array) -> Array:
     """ln(1 + x)."""
     return jnp.where((x > -0.5) & (x < 1.0), _log1p_reduced(x), log(1.0 + x))
@@ -77,6 +79,7 @@ log1p.defjvp(lambda x, dx: (log1p(x[0]), dx[0] * (1.0 / (1.0 + x[0]))))
 
 @jax.custom_jvp
 @jax.jit
+@numpy_twin(f"np.where(abs({{0}}) < {_EXP_RANGE}, np.exp({{0}}), np.nan)[()]")
 def exp(x: Array) -> Array:
     """e^x without the division in XLA's own; NaN beyond the range of normal floats."""
     shifted = x * (1 / np.log(2.0)) + 1.5 * 2.0**52
@@ -93,9 +96,23 @@ def exp(x: Array) -> Array:
 exp.defjvp(lambda x, dx: (exp(x[0]), dx[0] * exp(x[0])))
 
 
+@jax.jit
+@numpy_twin("np.exp(-abs({0}))")
+def _fall(z: Array) -> Array:
+    return jnp.where(jnp.abs(z) >= _EXP_RANGE, 0.0, exp(-jnp.abs(z)))
+
+
+@jax.jit
+@numpy_twin("np.log1p(np.exp(-abs({0})))")
+def _log1p_fall(z: Array) -> Array:
+    e, reciprocal = _decay(z)
+    s = e * (1.0 + e) * reciprocal
+    return s * _atanh_ratio(s)
+
+
 def _decay(z: Array) -> tuple[Array, Array]:
     """e = exp(-|z|), and one reciprocal that gives both 1 / (1 + e) and 1 / (2 + e)."""
-    e = stored(jnp.where(jnp.abs(z) >= _EXP_RANGE, 0.0, exp(-jnp.abs(z))))
+    e = stored(_fall(z))
     return e, 1.0 / ((1.0 + e) * (2.0 + e))
 
 
@@ -118,9 +135,7 @@ def _sigmoids_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
 @jax.jit
 def softplus_pair(z: Array) -> tuple[Array, Array]:
     """ln(1 + e^z) and ln(1 + e^-z), for the price of one."""
-    e, reciprocal = _decay(z)
-    s = e * (1.0 + e) * reciprocal
-    shared = stored(s * _atanh_ratio(s))
+    shared = stored(_log1p_fall(z))
     return jnp.where(z > 0, z, 0.0) + shared, shared - jnp.where(z > 0, 0.0, z)
 
 

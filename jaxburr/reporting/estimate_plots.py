@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxburr.analysis.sensitivity import Sensitivity
 from jaxburr.bayes.posterior import Posterior
+from jaxburr.compiling.kernel import bounded_job
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.model.functionals import as_functional
 from jaxburr.model.losses import Linex
@@ -81,6 +82,7 @@ def posterior(
     return ax
 
 
+@bounded_job()
 def asymmetry(
     post: Posterior,
     phi: Any,

@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.compiling.devices import side_by_side
+from jaxburr.compiling.kernel import bounded_job
 from jaxburr.compiling.record import ranges_of, replace
 from jaxburr.compiling.types import Array
 from jaxburr.errors import Status
@@ -86,6 +87,7 @@ def for_display(post: Posterior) -> Posterior:
     return with_solver(post, enough=_SHOWN) if len(post.parameters) == 3 else post
 
 
+@bounded_job()
 def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float]) -> np.ndarray:
     """A row for each functional and a column for each probability; NaN where there is none.
 

@@ -76,7 +76,7 @@ def model_section(found: Found) -> Section:
             if tuned["status"] == "NO_MAXIMUM":
                 reason = "It has no finite maximum: keep the prior wide with --hold."
             blocks.append(f"Empirical Bayes by {marginal} gives no posterior. {reason}")
-    return Section("Problem", blocks)
+    return Section("Model", blocks)
 
 
 class _Cells:

@@ -6,8 +6,6 @@ import pytest
 import jaxburr as jb
 from jaxburr.model.families import BUILT_IN
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 SETTINGS = {
     jb.Burr12: [(2.0, 3.0), (0.3, 0.5), (40.0, 0.03)],
     jb.Burr12Scaled: [(2.0, 3.0, 1e9), (0.7, 500.0, 1e-6)],

@@ -5,8 +5,6 @@ from scipy import integrate, stats
 import jaxburr as jb
 from jaxburr.analysis.family_comparison import _checked_families
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 TIMES = np.array([2.0, 4.0, 6.0, 8.0, 10.0, 5.0, 7.0])
 
 

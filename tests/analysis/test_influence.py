@@ -8,8 +8,6 @@ from scipy import stats
 import jaxburr as jb
 from jaxburr.analysis import influence
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 DIST, ORACLE = jb.Weibull(1.5, 2.0), stats.weibull_min(1.5, scale=2.0)
 slopes_of = jax.jit(jax.grad(lambda terms: terms.log_likelihood(DIST)))
 

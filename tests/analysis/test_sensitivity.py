@@ -6,8 +6,6 @@ from scipy import stats
 
 import jaxburr as jb
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 TIMES = np.array([0.2, 0.5, 0.6, 0.9, 1.1, 1.7, 2.4, 3.0])
 EXPOSURE = TIMES.sum() + 4 * TIMES[-1]
 

@@ -4,8 +4,6 @@ import pytest
 
 import jaxburr as jb
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 TIMES = np.array([0.2, 0.5, 0.6, 0.9, 1.1, 1.7, 2.4, 3.0])
 TOTAL = TIMES.sum()
 

@@ -9,8 +9,6 @@ from oracles import REFERENCE, wingo_oracle
 import jaxburr as jb
 from jaxburr import losses, priors
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 PRIOR = priors.AlHussainiJaheen(1, 1, 1, 1)
 TIMES = np.linspace(0.2, 3.0, 12)
 

@@ -6,8 +6,6 @@ from scipy import optimize, stats
 import jaxburr as jb
 from jaxburr import Status, priors
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 TIMES = np.array([0.05, 0.2, 0.3, 0.9, 1.1, 2.5, 7.0, 30.0])
 
 

@@ -8,8 +8,6 @@ from oracles import Box
 import jaxburr as jb
 from jaxburr import Status, losses, priors
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 PRIOR = priors.AlHussainiJaheen(1, 1, 1, 1)
 TIMES = np.array([0.4, 0.9, 1.6])
 RATE = 3 + np.log1p(TIMES**2).sum()  # of the posterior Gamma(5, RATE) below

@@ -6,8 +6,6 @@ from scipy import stats
 import jaxburr as jb
 from jaxburr import priors
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 TIMES = np.array([0.5, 1.0, 2.0])
 
 

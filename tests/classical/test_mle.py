@@ -8,8 +8,6 @@ from scipy import optimize, stats
 import jaxburr as jb
 from jaxburr import Status
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def mixed_sample(kinds):
     t = np.round(stats.weibull_min(1.7, scale=30).rvs(40, random_state=3), 1) + 0.1

@@ -3,8 +3,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def test_compare_ranks_a_built_in_and_a_users_family(command):
     Path("mine.py").write_text(

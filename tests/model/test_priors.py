@@ -8,8 +8,6 @@ import jaxburr as jb
 from jaxburr import priors
 from jaxburr.model.joint_prior import bind_prior
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 CASES = [
     (priors.Gamma(2.5, 3), stats.gamma(2.5, scale=1 / 3)),
     (priors.Exponential(2), stats.expon(scale=0.5)),

@@ -3,8 +3,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxburr.compiling.code import trace
 from jaxburr.numerics import slopes
-from jaxburr.numerics.programs import Program, Tracked, evaluate, trace
+from jaxburr.numerics.programs import Program, Tracked, evaluate
 
 FORMULAS = {
     "burr": lambda a, t: -a * jnp.log1p(t**a),

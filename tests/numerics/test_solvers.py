@@ -10,8 +10,6 @@ from jaxburr.numerics import newton
 from jaxburr.numerics.lbfgs import climb
 from jaxburr.numerics.roots import find_root
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def banana(x, a):
     return -((a - x[0]) ** 2) - 100 * (x[1] - x[0] ** 2) ** 2

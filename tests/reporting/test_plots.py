@@ -9,8 +9,6 @@ import jaxburr as jb
 from jaxburr.compiling.record import replace
 from jaxburr.study.summary.report import Summary
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 @pytest.fixture
 def ax():

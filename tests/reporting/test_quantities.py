@@ -8,8 +8,6 @@ import jaxburr as jb
 from jaxburr.reporting import quantities, sections
 from jaxburr.reporting.document import Section, Table, terminal_lines
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def test_all_quantities_share_one_kernel(wingo, compilations):
     prior = {"k": jb.priors.Gamma(9, 3)}
@@ -21,7 +19,7 @@ def test_all_quantities_share_one_kernel(wingo, compilations):
     k = stats.gamma(29, scale=1 / rate).ppf([0.1, 0.9])
     expected = [k, 0.8 * k, 1.25 ** -k[::-1], stats.burr12.ppf(0.1, 2, k[::-1])]
     np.testing.assert_allclose(found, expected, rtol=1e-8)
-    assert sum("_respond" in name for name in compilations) <= 1
+    assert sum("respond" in name for name in compilations) <= 1
     hazard, life = (quantities.for_posterior(phis[i], post) for i in (1, 3))
     assert float(post.estimate(hazard)) == pytest.approx(0.8 * 29 / rate, 1e-9)
     assert post.estimate(life, throw=False).status == jb.Status.DIVERGENT

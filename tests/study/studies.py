@@ -3,7 +3,6 @@
 import os
 from pathlib import Path
 
-import jax
 import numpy as np
 
 import jaxburr as jb
@@ -45,7 +44,5 @@ def environment(**more):
     paths = [str(Path(__file__).parents[1]), str(Path(jb.__file__).parents[1])]
     return os.environ | {
         "PYTHONPATH": os.pathsep.join(paths),
-        "JAX_COMPILATION_CACHE_DIR": jax.config.jax_compilation_cache_dir,
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.2",
         **more,
     }

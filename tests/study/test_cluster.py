@@ -10,6 +10,7 @@ import pytest
 from study.studies import assert_same, cheap, environment
 
 import jaxburr as jb
+from jaxburr.study.kernel.job import Pace
 from jaxburr.study.running import cluster
 from jaxburr.study.storage import fingerprint
 
@@ -87,6 +88,6 @@ def test_what_cannot_be_sent_or_differs_on_a_worker_is_named():
     study = cheap()
     arguments = (study.truth, study.scheme, {"k": "c"}, study.estimators, study.fixed)
     description = fingerprint.describe(study._plan, study.estimators)
-    parcel = cluster._pack((arguments, jax.tree.leaves(study._plan), description))
+    parcel = cluster._pack((arguments, jax.tree.leaves(study._plan), description, Pace(8)))
     with pytest.raises(jb.DataError, match=r"a worker sees another study: 'targets\.k'"):
         cluster.jaxburr_chunk(jb.__version__, parcel, 0, 0, 1)

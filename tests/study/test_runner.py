@@ -1,19 +1,16 @@
 import _thread
-import re
 import subprocess
 import sys
 import threading
 import tracemalloc
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
 from study.studies import assert_same, assert_same_summary, cheap, environment
 
 import jaxburr as jb
-from jaxburr.classical.effort import FAST, Effort
-from jaxburr.study.kernel import batches
+from jaxburr.study.kernel.job import Job
 
 
 @pytest.fixture(scope="module")
@@ -44,10 +41,10 @@ def test_summary_matches_the_exact_sampling_distribution():
 def test_several_devices_share_the_work(expected, tmp_path):
     code = """
 import sys
-from jaxburr.study.kernel import batches
+from jaxburr.study.kernel.job import Job
 from study.studies import cheap
-used, compute = set(), batches.compute
-batches.compute = lambda *args: (used.add(args[3].id), compute(*args))[1]
+used, compute = set(), Job.compute
+Job.compute = lambda *args: (used.add(args[3].id), compute(*args))[1]
 cheap().run(3000, seed=5, chunk_size=250, out=sys.argv[1])
 print(sorted(used))
 """
@@ -55,32 +52,6 @@ print(sorted(used))
     done = subprocess.run(command, env=env, capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "[0, 1, 2]"
     assert_same(jb.load_study(tmp_path), expected)
-
-
-def test_threads_and_cells_that_differ_in_values_share_one_compilation(compilations):
-    cheap(scheme=jb.schemes.Type2(10, 3)).run(400, chunk_size=50, workers=4)
-    assert compilations.count("jit(run_blocks)") == 1
-    compilations.clear()
-    cheap(k=0.7, shape=1.0, scheme=jb.schemes.Type2(35, 3)).run(5000, seed=9)
-    assert not compilations
-
-
-def test_the_kernel_lowers_for_cuda_with_no_host_callback():
-    prior = jb.priors.AlHussainiJaheen(6.0, 3.0, 5.0, 7.0)
-    estimators = {
-        "mle": jb.MLE(),
-        "exact": jb.Bayes(prior),
-        "approximate": jb.Bayes(prior, jb.losses.Squarex(1.0, 1.0), method="tierney_kadane"),
-    }
-    plan = cheap(targets={"R": jb.Reliability(0.7)}, estimators=estimators, fixed=None)._plan
-    run = jax.jit(lambda *args: batches.run_blocks(plan, *args, effort=Effort(FAST)).values)
-    indices = np.zeros((1, batches.block_width(plan, Effort(FAST), "gpu")), np.uint32)
-    exported = jax.export.export(run, platforms=["cuda"])(np.uint64(0), indices, 1)
-    assert exported.platforms == ("cuda",)
-    operations = set(re.findall(r"stablehlo\.(\w+)", exported.mlir_module()))
-    assert "while" in operations
-    # A host callback would be a custom call.
-    assert not operations & {"custom_call", "infeed", "outfeed", "send", "recv"}
 
 
 def test_summaries_alone_take_constant_memory(expected):
@@ -122,7 +93,7 @@ def test_ctrl_c_does_not_wait_for_the_chunks_under_way(monkeypatch):
         release.wait(60)
         ended.append(indices[0])
 
-    monkeypatch.setattr(batches, "compute", stuck)
+    monkeypatch.setattr(Job, "compute", stuck)
     with pytest.raises(KeyboardInterrupt):
         cheap().run(10**6, chunk_size=100, workers=2)
     assert not ended

@@ -8,8 +8,6 @@ from scipy import stats
 import jaxburr as jb
 from jaxburr.model.data import terms_of
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 SAMPLES = 10_000
 LAW = stats.burr12(2.0, 1.5)
 # Of about a hundred tests, none should come this low by chance.

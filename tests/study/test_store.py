@@ -10,7 +10,7 @@ import pytest
 from study.studies import assert_same, cheap, environment
 
 import jaxburr as jb
-from jaxburr.study.kernel import batches
+from jaxburr.study.kernel.job import Job
 from jaxburr.study.storage import store
 
 FIRST, SECOND = "chunk-0000000000-0000000400.npz", "chunk-0000000400-0000000800.npz"
@@ -30,8 +30,8 @@ def folder(tmp_path):
 @pytest.fixture
 def computed(monkeypatch):
     """The replications that have been computed."""
-    seen, compute = [], batches.compute
-    monkeypatch.setattr(batches, "compute", lambda *a: (seen.extend(a[2]), compute(*a))[1])
+    seen, compute = [], Job.compute
+    monkeypatch.setattr(Job, "compute", lambda *a: (seen.extend(a[2]), compute(*a))[1])
     return seen
 
 
@@ -125,8 +125,8 @@ def test_a_changed_seed_or_specification_is_named(folder):
 
 
 def test_results_that_no_longer_repeat_are_refused(folder, monkeypatch):
-    compute = batches.compute
-    monkeypatch.setattr(batches, "compute", lambda plan, seed, *a: compute(plan, seed + 1, *a))
+    compute = Job.compute
+    monkeypatch.setattr(Job, "compute", lambda plan, seed, *a: compute(plan, seed + 1, *a))
     assert_refused(folder, "another estimate for 'k', 'bayes'.*began with jaxburr")
 
 

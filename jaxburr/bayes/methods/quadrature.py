@@ -10,7 +10,7 @@ from jax import lax
 from jaxburr.bayes.methods.base import Method, prior_pull
 from jaxburr.bayes.methods.grid_law import IGNORABLE, GridLaw
 from jaxburr.bayes.methods.laws import answer_from_law
-from jaxburr.bayes.methods.tails import Tails, probe_tails
+from jaxburr.bayes.methods.tails import Tails, axes_at_once, probe_tails
 from jaxburr.classical.effort import FAST, FINE, FINEST, STANDARD, Effort
 from jaxburr.classical.quick import Pull, Searches
 from jaxburr.classical.search import find_mode, search_work
@@ -108,7 +108,9 @@ class Quadrature(Method[Survey]):
         hoisted, grid = _hoisted(problem), None
         mode = mode or find_mode(log_density, hoisted, level if level != FINE else STANDARD)
         if level != FAST or len(problem.free) != 2:
-            grid = lay_nodes(log_density, mode, hoisted, _size(problem, level), hoist)
+            grid = lay_nodes(
+                log_density, mode, hoisted, _size(problem, level), hoist, axes_at_once(problem)
+            )
         return Survey(mode, grid, probe_tails(problem, mode.x))
 
     @classmethod
@@ -142,7 +144,7 @@ class Quadrature(Method[Survey]):
     @classmethod
     def span(cls, problem: Problem, level: int) -> int:
         side = _HERMITE_ORDERS[0][1] if level == FAST else _size(problem, level)
-        lines = side if len(problem.free) > 1 else 1
+        lines = side ** (min(len(problem.free), axes_at_once(problem)) - 1)
         nodes = max(side, _size(problem, level) * (len(problem.free) == 1))
         return int(min(problem.work(lines, nodes), lines * nodes * ROWS_AT_ONCE))
 
@@ -220,7 +222,14 @@ class Quadrature(Method[Survey]):
         args = (self.problem, phi, s)
         mode = newton.search(tilted, self.found.mode.x, args)
         hoist_problem = lambda u, a: (hoist(u, a[0]), *a[1:])
-        grid = lay_nodes(tilted, mode, args, _size(self.problem, self.level), hoist_problem)
+        grid = lay_nodes(
+            tilted,
+            mode,
+            args,
+            _size(self.problem, self.level),
+            hoist_problem,
+            axes_at_once(self.problem),
+        )
         rule = trapezoid_rule(tilted, grid, args)
         value = (rule.log_integral - self.rule.log_integral) / s
         error = (rule.log_integral_error + self.rule.log_integral_error) / jnp.abs(s)

@@ -15,6 +15,7 @@ from jax import lax
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.model.functionals import Functional
+from jaxburr.model.likelihood import ROWS_AT_ONCE
 from jaxburr.model.problem import Problem, log_density
 from jaxburr.model.requests import ExponentialMean, Mean, Minimiser, Request
 from jaxburr.numerics.programs import Tracked
@@ -51,6 +52,14 @@ class Tails(NamedTuple):
         return _rises(*jnp.split(height, [self.inner[1].size]))
 
 
+def axes_at_once(problem: Problem) -> int:
+    """Of a grid, in memory: a plane, and one more axis if the last needs no pass over the data."""
+    is_cheap = (
+        problem.hoists and problem.terms.rows() == problem.terms.points.y.size <= ROWS_AT_ONCE
+    )
+    return 3 if is_cheap else 2
+
+
 def probe_tails(problem: Problem, centre: Vector) -> Tails:
     problem, centre = lax.stop_gradient((problem, centre))
     # Shrinking the weights that condition keeps cancellation from faking a rise.
@@ -68,7 +77,7 @@ def probe_tails(problem: Problem, centre: Vector) -> Tails:
         half = np.array([*(_NEAR if dim < 4 else _NEAR[1::2]), _INNER, _OUTER])
         axis = np.concatenate([[0.0], half, -half])
         offsets = np.stack(np.meshgrid(*[axis] * dim, indexing="ij")).reshape(dim, -1)
-        log_p = on_tensor(at, [axis] * dim).ravel()
+        log_p = on_tensor(at, [axis] * dim, axes_at_once(problem)).ravel()
     else:
         steps = np.random.default_rng(0).choice([0.0, 0.0, 1.0, -1.0], size=(dim, 500))
         steps = np.concatenate([np.eye(dim), -np.eye(dim), steps], axis=1)

@@ -49,15 +49,20 @@ class Nodes(NamedTuple):
 
 
 def lay_nodes(
-    f: Objective, mode: Optimum, args: Any, size: int, hoist: Callable[[Vector, Any], Any]
+    f: Objective,
+    mode: Optimum,
+    args: Any,
+    size: int,
+    hoist: Callable[[Vector, Any], Any],
+    at_once: int,
 ) -> Nodes:
     """A grid of `size` nodes an axis for the density exp f(x, args). It has no derivatives.
 
     `hoist(x, args)` returns args that are cheaper for points differing from x in the last variable
-    only.
+    only. The last `at_once` axes are held in memory together.
     """
     mode, args = lax.stop_gradient((mode, args))
-    cubes, log_w = _fit_ends(f, mode, args, size, hoist)
+    cubes, log_w = _fit_ends(f, mode, args, size, hoist, at_once)
 
     # From here on the grid is a list of lines along the last axis.
     lines, log_w = [cube.reshape(-1, size) for cube in cubes], log_w.reshape(-1, size)
@@ -120,14 +125,14 @@ def _on_lines(f: Objective, point: tuple[Vector, Array, Any]) -> Array:
 
 
 def _fit_ends(
-    f: Objective, mode: Optimum, args: Any, size: int, hoist: Any
+    f: Objective, mode: Optimum, args: Any, size: int, hoist: Any, at_once: int
 ) -> tuple[Vector, Array]:
     dim = len(mode.x)
     cube = jnp.zeros((size,) * dim)
 
     def one_pass(carry: Any) -> Any:
         ends, _, _, count = carry
-        laid = _lay(f, mode, args, ends, size, hoist)
+        laid = _lay(f, mode, args, ends, size, hoist, at_once)
         log_w = laid[1]
         profiles = jnp.stack(
             [jnp.max(log_w, axis=tuple(a for a in range(dim) if a != i)) for i in range(dim)]
@@ -145,7 +150,7 @@ def _fit_ends(
 
 
 def _lay(
-    f: Objective, mode: Optimum, args: Any, ends: Array, size: int, hoist: Any
+    f: Objective, mode: Optimum, args: Any, ends: Array, size: int, hoist: Any, at_once: int
 ) -> tuple[Vector, Array]:
     """Nodes and their log-weights; axis i runs from -ends[i, 0] to ends[i, 1]."""
     dim = len(mode.x)
@@ -181,6 +186,6 @@ def _lay(
             )
             return descend(x, found.x, found.curvature, inner, volume + node[1])
 
-        return along(at, (offsets[axis], log_steps[axis]), dim - axis)
+        return along(at, (offsets[axis], log_steps[axis]), dim - axis <= at_once)
 
     return descend((), mode.x, mode.curvature, args, 0.0)

@@ -21,18 +21,46 @@ from jaxburr.numerics.roots import find_root
 
 Level = Callable[[Vector, Any], Array]
 
+# Nodes in an interpolation; its error is judged by one with two fewer.
 _STENCIL = 12
-_NEGLIGIBLE = 1e-17
+# A crossing with less mass than this is not solved for, and a node with less weight is dead.
+_NEGLIGIBLE, _DEAD = 1e-17, 1e-40
+# Of a cell: how far off the linear guess at a cut usually is, and how closely it is solved for.
+_CUT_SCALE, _CUT_TOLERANCE = 0.02, 1e-7
 
 
 class Lines(NamedTuple):
-    """A grid as rows along one axis, with the function's `levels` at the nodes."""
+    """A grid as rows along one axis, with the function's `levels` at the nodes.
+
+    `signs` has columns of 1 and -1, whose products with the rows compare the grid with its halves.
+    """
 
     weights: Array
     cumulative: Array
     nodes: Vector
     levels: Array
-    centre: Vector
+    signs: Array
+
+
+class Tally(NamedTuple):
+    """Sums over some lines, which add up to a probability and its error."""
+
+    below: Array
+    mass: Array
+    below_by_signs: Array
+    mass_by_signs: Array
+    # Errors that may cancel between lines, those that do not, and the highest frequency's weight.
+    signed: Array
+    unsigned: Array
+    ripple: Array
+
+    def probability(self) -> tuple[Array, Array]:
+        """Of the lines that were summed, and a bound on its error if they are the whole grid."""
+        probability = self.below / self.mass
+        across = jnp.sum(jnp.abs(self.below_by_signs - probability * self.mass_by_signs))
+        error = across + jnp.sum(jnp.abs(self.signed)) + jnp.abs(self.unsigned)
+        error += jnp.abs(self.ripple) * probability * (1 - probability)
+        return probability, lax.stop_gradient(error)
 
 
 class _Cuts(NamedTuple):
@@ -70,15 +98,30 @@ def lines_across(
     w, values, *nodes = (
         lax.select_n(jnp.asarray(axis, np.int32), *options) for options in zip(*turned, strict=True)
     )
-    return Lines(w, w @ _sinc_integrals(size), tuple(nodes), values, grid.centre)
+    places = [lax.broadcasted_iota(np.int32, shape[1:], a).ravel() for a in range(dim - 1)]
+    signs = jnp.stack(alternations(places), axis=1) if places else np.zeros((1, 1))
+    return Lines(w, w @ _sinc_integrals(size), tuple(nodes), values, signs)
 
 
-def probability_below(lines: Lines, f: Level, args: Any, level: Array) -> tuple[Array, Array]:
-    """P(f(x, args) <= level), and a bound on its error."""
+def interleaved(lines: Lines) -> Lines:
+    """With a leading axis of parts, each of which takes every second line in every direction."""
+    across, half = len(lines.nodes) - 1, lines.weights.shape[1] // 2
+    order = [*range(1, 2 * across, 2), *range(0, 2 * across, 2), 2 * across]
+
+    def split(x: Array) -> Array:
+        return (
+            x.reshape(*(half, 2) * across, -1).transpose(order).reshape(2**across, half**across, -1)
+        )
+
+    return jax.tree.map(split, lines)
+
+
+def tally_below(lines: Lines, centre: Vector, f: Level, args: Any, level: Array) -> Tally:
+    """For P(f(x, args) <= level). `centre` is a point at which f is harmless."""
     weights = lax.stop_gradient(lines.weights)
     crossings = _crossings(lines.levels, level)
     mass = jnp.abs(crossings) * (weights[:, 1:] + weights[:, :-1]) / 2
-    cuts = _cut(lines, f, args, level, crossings, mass, count=2)
+    cuts = _cut(lines, centre, f, args, level, crossings, mass, count=2)
     middle = (lines.cumulative[:, 1:] + lines.cumulative[:, :-1]) / 2
     exact, rougher = (
         _horner(_stencils(lines.cumulative, cuts.cell) @ _to_powers(order), cuts.offset)
@@ -90,25 +133,19 @@ def probability_below(lines: Lines, f: Level, args: Any, level: Array) -> tuple[
         + jnp.sum(crossings * middle, axis=1)
         + jnp.sum(cuts.sign * (exact - jnp.take_along_axis(middle, cuts.cell, axis=1)), axis=1)
     )
-    probability = jnp.sum(each)
 
     cut_mass = jnp.abs(cuts.sign) * jnp.take_along_axis(mass, cuts.cell, axis=1)
     # What a line holds at the highest frequency of the grid shows in a cut with the cut's phase.
     ripple = weights @ (-1.0) ** np.arange(weights.shape[1])
     phase = np.pi * (cuts.cell + cuts.offset)
-    error = (
-        _across_error(each - probability * totals, lines)
-        + jnp.abs(jnp.sum(cuts.sign * (exact - rougher)))
-        + jnp.sum(cut_mass * cuts.offset_error)
-        + jnp.abs(jnp.sum(mass) - jnp.sum(cut_mass)) / 2
-        + sum(jnp.abs(jnp.sum(ripple @ (cuts.sign * wave(phase)))) for wave in (jnp.sin, jnp.cos))
-        + jnp.abs(jnp.sum(ripple)) * probability * (1 - probability)
-    )
-    return probability, lax.stop_gradient(error)
+    signed = [jnp.sum(ripple @ (cuts.sign * wave(phase))) for wave in (jnp.sin, jnp.cos)]
+    signed += [jnp.sum(cuts.sign * (exact - rougher)), (jnp.sum(mass) - jnp.sum(cut_mass)) / 2]
+    sums = jnp.sum(each), jnp.sum(totals), each @ lines.signs, totals @ lines.signs
+    return Tally(*sums, jnp.stack(signed), jnp.sum(cut_mass * cuts.offset_error), jnp.sum(ripple))
 
 
 def split_means(
-    lines: Lines, f: Level, args: Any, level: Array, g: Callable[[Vector], Array]
+    lines: Lines, centre: Vector, f: Level, args: Any, level: Array, g: Callable[[Vector], Array]
 ) -> Array:
     """E[g(x)] for a g that is smooth except where f crosses the level.
 
@@ -119,7 +156,7 @@ def split_means(
     size = weights.shape[1]
     crossings = _crossings(lines.levels, level)
     mass = jnp.abs(crossings) * (weights[:, 1:] + weights[:, :-1])
-    cuts = _cut(lines, f, args, level, crossings, mass, count=1)
+    cuts = _cut(lines, centre, f, args, level, crossings, mass, count=1)
     split = jnp.where(cuts.sign == 0, size / 2, cuts.cell + 0.5 + cuts.offset)
 
     def each_line(points: int, order: int) -> Array:
@@ -132,15 +169,17 @@ def split_means(
             for rows in (lines.weights, *lines.nodes)
         )
         ends = jnp.minimum(*(jnp.take_along_axis(weights, cell + i, axis=1) for i in (0, 1)))
-        safe = select(ends > 1e-40, tuple(x), lines.centre)
-        terms = jnp.where(ends > 1e-40, density, 0.0) * jax.vmap(jax.vmap(g))(safe)
+        safe = select(ends > _DEAD, tuple(x), centre)
+        terms = jnp.where(ends > _DEAD, density, 0.0) * jax.vmap(g)(
+            tuple(x.ravel() for x in safe)
+        ).reshape(ends.shape)
         return jnp.sum(terms * jnp.concatenate([split * w, rest * w], axis=1), axis=1)
 
     each = each_line(3 * size // 4, _STENCIL)
     mean = jnp.sum(each)
     centred = each - mean * jnp.sum(lines.weights, axis=1)
     rougher = jnp.sum(each_line(size // 2 + 5, _STENCIL - 2))
-    return jnp.stack([mean, mean - rougher, *(centred @ sign for sign in _signs_across(lines))])
+    return jnp.concatenate([jnp.stack([mean, mean - rougher]), centred @ lines.signs])
 
 
 def _crossings(levels: Array, level: Array) -> Array:
@@ -149,7 +188,14 @@ def _crossings(levels: Array, level: Array) -> Array:
 
 
 def _cut(
-    lines: Lines, f: Level, args: Any, level: Array, crossings: Array, mass: Array, count: int
+    lines: Lines,
+    centre: Vector,
+    f: Level,
+    args: Any,
+    level: Array,
+    crossings: Array,
+    mass: Array,
+    count: int,
 ) -> _Cuts:
     """The `count` crossings of each line that carry the most mass, solved on the true function."""
     cells, masses = [], []
@@ -167,8 +213,8 @@ def _cut(
 
     # Lines without a cut solve a trivial equation at a point where f is harmless.
     stencils = [
-        jnp.where((sign != 0)[..., None], _stencils(rows, cell), centre)
-        for rows, centre in zip(lines.nodes, lines.centre, strict=True)
+        jnp.where((sign != 0)[..., None], _stencils(rows, cell), harmless)
+        for rows, harmless in zip(lines.nodes, centre, strict=True)
     ]
 
     def gap(offset: Array, line: Any) -> Array:
@@ -181,24 +227,16 @@ def _cut(
             ([s @ _to_powers(order) for s in stencils], sign, level, args)
             for order in (_STENCIL, _STENCIL - 2)
         )
-        root = find_root(gap, fine, guess, 0.02, bracket=(-0.5, 0.5), tolerance=1e-7)
+        root = find_root(
+            gap, fine, guess, _CUT_SCALE, bracket=(-0.5, 0.5), tolerance=_CUT_TOLERANCE
+        )
         x, rough = lax.stop_gradient((root.x, rough))
         shift = jnp.abs(gap(x, rough) / root.slope)
         return root.x, jnp.where(sign == 0, 0.0, jnp.where(shift < 1, shift, 1.0))
 
-    offset, offset_error = jax.vmap(jax.vmap(solve))(stencils, sign, guess)
+    flat = jax.tree.map(lambda x: x.reshape(cell.size, *x.shape[2:]), (stencils, sign, guess))
+    offset, offset_error = (x.reshape(cell.shape) for x in jax.vmap(solve)(*flat))
     return _Cuts(cell, offset, sign, offset_error)
-
-
-def _signs_across(lines: Lines) -> list[Array]:
-    shape = (lines.weights.shape[1],) * (len(lines.nodes) - 1)
-    return alternations(
-        [lax.broadcasted_iota(np.int32, shape, a).ravel() for a in range(len(shape))]
-    )
-
-
-def _across_error(centred: Array, lines: Lines) -> Array:
-    return sum(jnp.abs(centred @ sign) for sign in _signs_across(lines))
 
 
 def _stencils(rows: Array, cell: Array) -> Array:

@@ -53,20 +53,25 @@ def on_lines(f: Callable[[Vector], Array], outer: Vector, last: Array) -> Array:
     return jax.vmap(lambda x, row: jax.vmap(lambda v: f((*x, v)))(row))(outer, last)
 
 
-def on_tensor(f: Callable[[Vector], Any], axes: Sequence[Array]) -> Any:
-    """`f` on a product grid. Work that the last variable does not enter is not repeated for it."""
+def on_tensor(f: Callable[[Vector], Any], axes: Sequence[Array], at_once: int) -> Any:
+    """`f` on a product grid. Work that the last variable does not enter is not repeated for it.
+
+    The last `at_once` axes are held in memory together.
+    """
 
     def descend(prefix: Vector) -> Any:
         if len(prefix) == len(axes):
             return f(prefix)
-        return along(lambda x: descend((*prefix, x)), axes[len(prefix)], len(axes) - len(prefix))
+        return along(
+            lambda x: descend((*prefix, x)), axes[len(prefix)], len(axes) - len(prefix) <= at_once
+        )
 
     return descend(())
 
 
-def along(f: Callable[[Any], Any], xs: Any, axes_left: int) -> Any:
-    """Map over one axis of a grid, holding no more than a plane in memory at a time."""
-    return lax.map(f, xs) if axes_left > 2 else jax.vmap(f)(xs)
+def along(f: Callable[[Any], Any], xs: Any, is_at_once: bool) -> Any:
+    """Map over one axis of a grid: all at once, or in turn to bound memory."""
+    return jax.vmap(f)(xs) if is_at_once else lax.map(f, xs)
 
 
 def hermite_pair(f: Objective, mode: Optimum, args: Any, orders: Sequence[Sequence[int]]) -> Rule:

@@ -10,7 +10,8 @@ from jax import lax
 
 from jaxburr.classical.effort import FAST, Effort
 from jaxburr.compiling.devices import free_bytes
-from jaxburr.compiling.kernel import How, kernel
+from jaxburr.compiling.executables import Tier
+from jaxburr.compiling.kernel import How, bounded_job, kernel
 from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.types import Array, Integer
 from jaxburr.model.likelihood import Terms
@@ -22,6 +23,8 @@ Found = dict[Unit, dict[str, np.ndarray]]
 
 # Numbers that one vmapped block should span: a CPU's cache, or enough to fill an accelerator.
 _CPU_BLOCK, _ACCELERATOR_BLOCK = 2**14, 2**23
+# A call of NumPy costs as much as a thousand numbers, so its blocks are wider.
+_DIRECT_BLOCK = 2**16
 # A careful search takes this many times the room of a quick one, and a sample counts as this long.
 _CAREFUL, _LEAST_ROWS = 16, 32
 # On the CPU, a call loops over this many blocks, so that Python's share stays small.
@@ -77,12 +80,12 @@ def run_blocks(
 class Pass:
     """Some groups of a plan at one effort, for samples of the size of `terms`.
 
-    `optimised` is None to leave that to the work done so far. Threads may share a pass.
+    `tier` is None to leave that to the work done so far. Threads may share a pass.
     """
 
     def __init__(self, plan: Plan, terms: Terms, effort: Effort) -> None:
         self.plan, self.effort = plan, effort
-        self.optimised: bool | None = None
+        self.tier: Tier | None = None
         level, groups, rows = effort.level, plan.groups, terms.points.y.size
         self.work = terms.rows() + sum(group.work(terms, level) for group in groups)
         nodes = max(group.nodes(level) for group in groups)
@@ -94,7 +97,8 @@ class Pass:
         """Replications in one vmap, of `count` that are wanted: a power of two."""
         is_cpu = device.platform == "cpu"
         if device not in self._widest:
-            useful = (_CPU_BLOCK if is_cpu else _ACCELERATOR_BLOCK) / self._size
+            on_cpu = _DIRECT_BLOCK if self.tier == Tier.DIRECT else _CPU_BLOCK
+            useful = (on_cpu if is_cpu else _ACCELERATOR_BLOCK) / self._size
             fitting = _SHARE * free_bytes(device) / (8 * _COPIES * self._span)
             self._widest[device] = 1 << max(0, int(math.log2(max(min(useful, fitting), 1))))
         enough = _WIDTH_STEP ** math.ceil(math.log2(max(count, 2)) / math.log2(_WIDTH_STEP))
@@ -130,10 +134,12 @@ class Pass:
         some = indices[:capacity].astype(np.uint32)
         padded = jax.device_put(np.resize(some, capacity).reshape(-1, width), device)
         blocks = -(-some.size // width)
-        how = how._replace(optimised=self.optimised, work=blocks * width * self.work)
-        return run_blocks.run(
-            how, self.plan, np.uint64(seed), padded, blocks, effort=self.effort
-        ), some.size
+        how = how._replace(tier=self.tier, work=blocks * width * self.work)
+        with bounded_job():
+            table = run_blocks.run(
+                how, self.plan, np.uint64(seed), padded, blocks, effort=self.effort
+            )
+        return table, some.size
 
 
 def _is_out_of_memory(error: Exception) -> bool:

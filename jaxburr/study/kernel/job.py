@@ -9,7 +9,8 @@ import jax
 import numpy as np
 
 from jaxburr.classical.effort import FAST, STUDY_TARGET, Effort
-from jaxburr.compiling.kernel import WORTH_OPTIMISING, How
+from jaxburr.compiling.executables import Tier
+from jaxburr.compiling.kernel import WORTH_OPTIMISING, How, tier_for
 from jaxburr.compiling.record import replace
 from jaxburr.model.data import terms_of
 from jaxburr.study.estimators.base import Group
@@ -21,17 +22,20 @@ from jaxburr.study.summary.tally import Columns
 # share their code; and otherwise to whole vector registers.
 _COARSE_ROWS, _FINE_ROWS = 128, 8
 
+# What a run is sized for when it ends at a target error.
+_USUAL_REPLICATIONS = 5000
+
 _work_so_far: collections.Counter[Hashable] = collections.Counter()
 
 
 class Pace(NamedTuple):
-    """How a run is compiled: its padded rows, and whether each first pass is optimised.
+    """How a run is compiled: its padded rows, and the tier of each first pass.
 
-    None leaves that to the work done so far. No estimate depends on the pace, beyond rounding.
+    No tier leaves that to the work done so far. No estimate depends on the pace, beyond rounding.
     """
 
     rows: int
-    optimised: tuple[bool | None, ...] = ()
+    tiers: tuple[Tier, ...] = ()
 
 
 class Job:
@@ -48,8 +52,8 @@ class Job:
         self.first += [
             self._pass((group,), effort) for group, effort in starts if effort.level != FAST
         ]
-        for each, optimised in zip(self.first, pace.optimised, strict=False):
-            each.optimised = optimised
+        for each, tier in zip(self.first, pace.tiers, strict=False):
+            each.tier = tier
 
     def smallest_chunk(self, device: jax.Device, total: int) -> int:
         """One block of the costliest estimator."""
@@ -95,7 +99,7 @@ class Job:
 def choose_pace(plan: Plan, replications: int | None) -> Pace:
     """For a run of this length, or of one that is not known. The same run gets the same pace."""
     if replications is None:
-        return Pace(_rounded_up(plan.scheme.rows()))
+        return Pace(_pace(plan, _USUAL_REPLICATIONS).rows)
     return _pace(plan, replications)
 
 
@@ -115,7 +119,7 @@ def _pace(plan: Plan, replications: int) -> Pace:
     _work_so_far.update(
         {key: int(replications * each.work) for key, each in zip(keys, job.first, strict=True)}
     )
-    return Pace(rows, tuple(_work_so_far[key] >= WORTH_OPTIMISING for key in keys))
+    return Pace(rows, tuple(tier_for(_work_so_far[key]) for key in keys))
 
 
 def _rounded_up(rows: int) -> int:

@@ -7,8 +7,6 @@ from scipy import stats
 import jaxburr as jb
 from jaxburr import losses, priors
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def approximate(method, n):
     """The posterior is Gamma(n + 3, 2n + 1)."""
