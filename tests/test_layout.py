@@ -1,4 +1,6 @@
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,33 +11,67 @@ import pytest
 import jaxburr as jb
 
 PACKAGE = Path(jb.__file__).parent
-LAYERS = ["numerics", "core", "inference", "simulation", "io", "reporting", "cli"]
-# Modules that only give public names to those of a higher layer.
-FACADES = {"schemes": "simulation", "plots": "reporting", "__main__": "cli"}
+LAYERS = "errors compiling numerics model classical bayes analysis study io reporting cli faces"
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): tree
+    for path in PACKAGE.rglob("*.py")
+    for tree in [ast.parse(path.read_text(encoding="utf-8"))]
+}
 
 
-def layer(name):
-    name = FACADES.get(name, name)
-    return LAYERS.index(name if name in LAYERS else "core")
+def layer(module):
+    name, order = [*module.split("."), "errors"][1], LAYERS.split()
+    return order.index(name if name in order else "faces")
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports(tree):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_point_down_and_stay_out_of_private_modules():
+GRAPH = {
+    module: {n if n in MODULES else n.rpartition(".")[0] for n in imports(tree)} & set(MODULES)
+    for module, tree in MODULES.items()
+}
+
+
+def test_imports_point_down_with_no_circle():
+    assert not [(a, b) for a, used in GRAPH.items() for b in used if layer(b) > layer(a)]
+    assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(MODULES)
+
+
+def test_no_module_uses_a_private_name_of_another():
+    # Those of named tuples and of `os` are public, and SciPy's censored data have no others.
+    allowed = {
+        "_replace",
+        "_asdict",
+        "_fields",
+        "_exit",
+        "_uncensored",
+        "_right",
+        "_left",
+        "_interval",
+    }
     faults = []
-    for path in PACKAGE.rglob("*.py"):
-        own = layer(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        for parts in (name.split(".") for name in imports(path)):
-            if parts[0] == "jaxburr" and len(parts) > 1 and not parts[1].startswith("__"):
-                faults += [(path.name, parts)] * (layer(parts[1]) > own)
-            faults += [(path.name, parts)] * ("_src" in parts)
+    for module, tree in MODULES.items():
+        own, used = set(allowed), {part for name in imports(tree) for part in name.split(".")}
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute):
+                is_own = isinstance(node.ctx, ast.Store) or getattr(node.value, "id", "") == "self"
+                (own if is_own else used).add(node.attr)
+            elif isinstance(node, ast.FunctionDef | ast.AnnAssign):
+                own.add(getattr(node, "name", None) or getattr(node.target, "id", ""))
+        faults += [(module, name) for name in used - own if re.match("_[a-zA-Z]", name)]
     assert not faults
+
+
+def test_no_name_stands_for_any():
+    nodes = [node for tree in MODULES.values() for node in ast.walk(tree)]
+    values = [node.value for node in nodes if isinstance(node, ast.Assign | ast.AnnAssign)]
+    assert not [value for value in values if getattr(value, "id", "") == "Any"]
 
 
 def test_every_public_name_resolves():

@@ -14,6 +14,7 @@ from jaxburr.classical.results import choose
 from jaxburr.compiling.record import is_valid, replace
 from jaxburr.compiling.types import Array, Vector
 from jaxburr.errors import DataError, Status
+from jaxburr.model.base import NO_COLUMNS
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import Points, Terms
 from jaxburr.model.problem import Problem
@@ -127,10 +128,11 @@ class _GammaMixture(_Mixture):
         kernel = problem.prior.gamma_kernel(problem.free[0], problem.fixed)
         assert kernel is not None
         self.shape, self.rate = kernel
-        self.unit = problem.dist_at((1.0,))
+        self.unit = problem.dist_at((1.0,)).at(NO_COLUMNS)
+        self.power_of = problem.model.power_of
 
     def _log_mean_of(self, failed: float, y: Array) -> Array:
-        of_sf = self.unit.power_of == "sf"
+        of_sf = self.power_of == "sf"
         log_tail = self.unit.logsf_y(y) if of_sf else self.unit.logcdf_y(y)
         log_mixed = -self.shape * special.log1p(-log_tail / self.rate)
         if not failed:

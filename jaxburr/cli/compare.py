@@ -6,7 +6,6 @@ import click
 
 from jaxburr.cli import options, output
 from jaxburr.cli.session import session
-from jaxburr.compiling.record import fields_of
 
 
 @click.command(cls=options.Command, short_help="Rank families on one sample.")
@@ -41,6 +40,7 @@ def compare(
     with session(no_cache) as take_notes:
         from jaxburr.analysis.family_comparison import compare_families
         from jaxburr.cli import inputs
+        from jaxburr.compiling.record import fields_of
         from jaxburr.errors import DataError
         from jaxburr.io.specs.terms import parse_family
         from jaxburr.model import priors

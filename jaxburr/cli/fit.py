@@ -8,7 +8,6 @@ import click
 
 from jaxburr.cli import options, output
 from jaxburr.cli.session import session
-from jaxburr.compiling.record import fields_of, ranges_of
 from jaxburr.errors import DataError, Status
 
 if TYPE_CHECKING:
@@ -111,6 +110,7 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
 
 def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":
     from jaxburr.cli import inputs
+    from jaxburr.compiling.record import ranges_of
     from jaxburr.io.specs import terms as spec_terms
     from jaxburr.model.functionals import Hazard, Quantile, Reliability
     from jaxburr.reporting.findings import Questions
@@ -170,6 +170,7 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
 def _tuned(model: "Inputs", given: dict[str, Any], found: dict[str, Any]) -> "Posterior | None":
     """The empirical Bayes posterior, with its prior noted in `found`. Default priors stay."""
     from jaxburr.bayes.empirical import empirical_bayes
+    from jaxburr.compiling.record import fields_of
     from jaxburr.reporting.findings import about_prior
 
     names = {

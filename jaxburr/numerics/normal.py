@@ -5,10 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxburr.compiling.direct.translation import numpy_twin
 from jaxburr.compiling.types import Array
 from jaxburr.numerics import special
 
 LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
+# From this score on, a short continued fraction is exact, and erfc nears its underflow.
 _FAR = 20.0
 
 
@@ -42,6 +44,7 @@ def log_hazard(z: Array) -> Array:
 
 
 @jax.jit
+@numpy_twin("special('ndtri', {0})")
 def quantile(p: Array) -> Array:
     """The normal score of p, to about 1e-16 / min(p, 1 - p)."""
     return np.sqrt(2.0) * lax.erf_inv(2.0 * p - 1.0)

@@ -6,7 +6,6 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -259,13 +258,3 @@ def test_each_limit_is_explained_by_its_own_status():
     statuses = (jb.Status.INACCURATE, jb.Status.DIVERGENT)
     found = findings._ends(Interval(np.nan, np.nan, statuses[0], statuses))
     assert list(map(str, sections._Cells().ends(found))) == ["inaccurate", "divergent"]
-
-
-def test_only_quick_fits_are_compiled_in_haste():
-    def is_brief(family, data):
-        return fit._is_brief(SimpleNamespace(family=family, data=data, fixed={}))
-
-    short, lower = jb.data.complete([1, 2, 3]), jb.data.records([3, 2, 1], lower=True)
-    assert is_brief(jb.Burr12Scaled, short) and is_brief(jb.Weibull, lower)
-    assert not is_brief(jb.Burr12Scaled, lower)
-    assert not is_brief(jb.Weibull, jb.data.complete(np.arange(1, 500)))

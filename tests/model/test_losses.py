@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import jaxburr as jb
 from jaxburr import losses
+from jaxburr.model.losses import as_loss
 
 solve = jax.jit(lambda a, d, linex, mean: losses.Squarex(a, d).combine(linex, mean))
 
@@ -67,7 +68,7 @@ def test_linex_loss_keeps_its_digits_near_zero():
         lambda: losses.Pinball(1),
         lambda: losses.Linex("5"),
         lambda: losses.Custom(3),
-        lambda: losses.as_loss(losses.Linex),
+        lambda: as_loss(losses.Linex),
     ],
 )
 def test_bad_losses_are_refused(make):

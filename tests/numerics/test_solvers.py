@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from jaxburr import Status
 from jaxburr.numerics import newton
+from jaxburr.numerics.derivatives import expand
 from jaxburr.numerics.lbfgs import climb
+from jaxburr.numerics.relay import Legs, relay
 from jaxburr.numerics.roots import find_root
 
 
@@ -39,16 +41,22 @@ def test_newton_descends_an_exponential_wall_quickly():
     assert found.x[0] == pytest.approx(np.log(3), rel=1e-13)
 
 
+def quickly(f, tolerance):
+    legs = Legs((), np.array([tolerance]), np.array([True]), np.array([False]))
+    dear = lambda x, _: (x, expand(lambda y: f(y, ()), x))
+    return relay(dear, lambda x, _: jnp.zeros(()), (0.0,), legs).optimum.status[0]
+
+
 def test_a_function_that_levels_off_has_no_maximum():
     rising = lambda x, _: -jnp.exp(-x[0])
     assert newton.search(rising, (0.0,), ()).status == Status.NO_MAXIMUM
-    assert newton.quick_search(rising, (0.0,), (), 1e-2).status == Status.NOT_CONVERGED
+    assert quickly(rising, 1e-2) == Status.NOT_CONVERGED
 
 
 def test_a_minimum_is_not_taken_for_a_maximum():
     bowl = lambda x, _: x[0] ** 2
     assert newton.search(bowl, (0.0,), ()).status != Status.OK
-    assert newton.quick_search(bowl, (0.0,), (), 1e-6).status != Status.OK
+    assert quickly(bowl, 1e-6) != Status.OK
 
 
 def test_the_second_pass_climbs():

@@ -14,7 +14,6 @@ CASES = [
     (special.exp, mp.exp, SIGNED),
     (special.log1p, mp.log1p, np.concatenate([WIDE, -WIDE[WIDE < 1]])),
     (special.softplus, lambda z: mp.log1p(mp.exp(z)), SIGNED),
-    (lambda z: special.softplus(z, stored=True), lambda z: mp.log1p(mp.exp(z)), SIGNED),
     (special.log_softplus, lambda z: mp.log(mp.log1p(mp.exp(z))), SIGNED),
     (special.log_expm1, lambda x: x + mp.log(-mp.expm1(-x)), WIDE),
     (special.log1mexp, lambda x: mp.log(-mp.expm1(x)), -WIDE[WIDE < 100]),

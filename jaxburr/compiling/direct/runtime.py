@@ -3,7 +3,9 @@
 A Threefry key is held as one 64-bit integer, so that arrays of keys need no care of their own.
 """
 
+import contextlib
 import math
+import statistics
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +17,7 @@ _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
 # Up to this many numbers, Python's own functions are quicker than importing SciPy's.
 _FEW = 256
+_OWN = {"gammaln": math.lgamma, "erfc": math.erfc, "ndtri": statistics.NormalDist().inv_cdf}
 
 
 class Layout(NamedTuple):
@@ -29,8 +32,9 @@ class Layout(NamedTuple):
 
 
 def special(name: str, *args: Values) -> Values:
-    if name == "gammaln" and np.size(args[0]) <= _FEW and np.all((args[0] > 0) & (args[0] < 1e300)):
-        return np.vectorize(math.lgamma, otypes=[float])(args[0])
+    if name in _OWN and np.size(args[0]) <= _FEW:
+        with contextlib.suppress(ValueError, OverflowError):  # at a pole, or beyond its range
+            return np.vectorize(_OWN[name], otypes=[args[0].dtype])(args[0])
     import scipy.special
 
     return getattr(scipy.special, name)(*args)

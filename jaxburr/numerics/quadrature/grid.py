@@ -16,6 +16,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.types import Array, Matrix, Vector
+from jaxburr.numerics.arrays import zero_like
 from jaxburr.numerics.derivatives import attach
 from jaxburr.numerics.linalg import basis, factorise
 from jaxburr.numerics.newton import Objective, Optimum, search
@@ -82,7 +83,7 @@ def trapezoid_rule(f: Objective, nodes: Nodes, args: Any) -> Rule:
     """The rule on nodes that were laid for f(x, args). Its weights are differentiable in `args`."""
     dim, size = len(nodes.cubes), nodes.log_weights.shape[1]
     change = attach(
-        functools.partial(_on_lines, f), jnp.zeros_like(nodes.log_weights), (*nodes.lines, args)
+        functools.partial(_on_lines, f), zero_like(nodes.log_weights), (*nodes.lines, args)
     )
     log_weights = (nodes.log_weights + change).ravel()
     weights = jnp.exp(log_weights)
