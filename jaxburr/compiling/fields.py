@@ -1,12 +1,12 @@
 """The ranges that the fields of a record declare."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Boolean, Real
 from jaxburr.errors import DataError
 
 
@@ -18,13 +18,13 @@ class Constraint:
     unit 1 is the logarithm of a time.
     """
 
-    lower: Array = None
-    upper: Array = None
+    lower: Real | None = None
+    upper: Real | None = None
     unit: float = 0.0
     includes_lower: bool = False
 
-    def holds(self, x: Array) -> Array:
-        ok = abs(x) < np.inf
+    def holds(self, x: Real) -> Boolean:
+        ok: Boolean = cast(Real, abs(x)) < np.inf  # `abs` loses the type of a union
         if self.lower is not None:
             ok = ok & ((x >= self.lower) if self.includes_lower else (x > self.lower))
         return ok if self.upper is None else ok & (x < self.upper)
@@ -37,7 +37,7 @@ class Constraint:
         return f"finite and {'at least' if self.includes_lower else 'above'} {self.lower:g}"
 
     def intersect(self, other: "Constraint") -> "Constraint":
-        def tighter(a: Array, b: Array, pick: Any) -> Array:
+        def tighter(a: Real | None, b: Real | None, pick: Any) -> Real | None:
             if a is None or b is None:
                 return b if a is None else a
             return a if isinstance(b, float) and isinstance(a, float) and a == b else pick(a, b)

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxburr.compiling.fields import Constraint, bounded, constrained, positive, real
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array, Boolean
+from jaxburr.compiling.types import Boolean, Real
 from jaxburr.errors import DataError
 
 T = TypeVar("T")
@@ -24,7 +24,8 @@ def static(**options: Any) -> Any:
 
 
 @dataclass_transform(
-    frozen_default=True, field_specifiers=(static, constrained, positive, real, bounded)
+    frozen_default=True,
+    field_specifiers=(dataclasses.field, static, constrained, positive, real, bounded),
 )
 class Record:
     """Every subclass becomes a frozen dataclass and a pytree, and compares by value.
@@ -140,7 +141,7 @@ def value_key(record: Record) -> Hashable:
     )
 
 
-def checked(value: Any, constraint: Constraint, label: str) -> Array:
+def checked(value: Any, constraint: Constraint, label: str) -> Real:
     """`value` as a float or a float array, after checking it if it is known."""
     if type(value) is float and constraint.holds(value):
         return value

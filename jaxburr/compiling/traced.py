@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
-from jaxburr.compiling.types import Real
+from jaxburr.compiling.types import Integer, Real
 
 
 def require_float64() -> None:
@@ -22,7 +22,7 @@ def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def concrete(x: Real) -> np.ndarray | None:
+def concrete(x: Real | Integer) -> np.ndarray | None:
     """The value of `x`, which is known eagerly and under grad, but not under jit or vmap."""
     if isinstance(x, jax.core.Tracer):
         x = jax.lax.stop_gradient(x)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.traced import is_traced
-from jaxburr.compiling.types import Array, Boolean, Real
+from jaxburr.compiling.types import Array, Boolean, Integer, Real
 from jaxburr.errors import Status
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ def select(condition: Boolean, if_true: T, if_false: T) -> T:
 
 
 def zero_like(x: Real) -> jax.Array:
-    """A zero that is batched as `x` is. A loop that starts from it saves vmap a pass over its body."""
+    """A zero that is batched as `x` is. A loop that starts from it saves vmap a pass."""
     return jnp.where(x == x, 0.0, np.float64(0.0))
 
 
@@ -30,12 +30,12 @@ def stored(tree: T) -> T:
     return jax.tree.map(lambda x: lax.optimization_barrier(x) if is_traced(x) else x, tree)
 
 
-def flag(condition: Array, status: Status) -> Array:
+def flag(condition: Boolean | Integer, status: Status) -> Array:
     """`status` where the condition holds, OK elsewhere."""
     return jnp.where(condition, np.int32(status), np.int32(Status.OK))
 
 
-def first_failure(*statuses: Array) -> Array:
+def first_failure(*statuses: Integer) -> Array:
     """The first status that is not OK."""
     result = jnp.asarray(statuses[-1], jnp.int32)
     for status in reversed(statuses[:-1]):
@@ -44,7 +44,7 @@ def first_failure(*statuses: Array) -> Array:
     return result
 
 
-def nan_unless(ok: Array, x: Array) -> Array:
+def nan_unless(ok: Boolean, x: Real) -> Array:
     """`x`, or NaN. A product, so that the derivative of a failure is NaN too and not zero."""
     return x * jnp.where(ok, 1.0, np.nan)
 
@@ -60,7 +60,7 @@ def _any_lane_batched(_size: int, _batched: Any, condition: Array) -> tuple[Arra
     return any_lane(jnp.any(condition)), False
 
 
-def map_elements(f: Callable[[Array], Any], shape: tuple[int, ...], vectorise: bool) -> Any:
+def map_elements(f: Callable[[Integer], Any], shape: tuple[int, ...], vectorise: bool) -> Any:
     """`f` of every flat index of `shape`: all at once, or in turn to bound memory."""
     if not shape:
         return f(0)

@@ -16,7 +16,7 @@ from jaxburr.numerics.linalg import advance, dot
 class Quadratic(NamedTuple):
     """A function's value, gradient and curvature (minus its Hessian) at a point."""
 
-    value: Array
+    value: Real
     gradient: Vector
     curvature: Matrix
 
@@ -26,7 +26,7 @@ class Quadratic(NamedTuple):
         return self.value + dot(advance(self.gradient, bends, -0.5), step)
 
 
-def expand(f: Callable[[Vector], Array], x: Vector, unroll: bool = False) -> Quadratic:
+def expand(f: Callable[[Vector], Real], x: Vector, unroll: bool = False) -> Quadratic:
     """Second-order expansion of `f` at `x`, by forward mode.
 
     Unrolled, each pair of variables is traced apart, so that whatever does not depend on a
@@ -35,7 +35,7 @@ def expand(f: Callable[[Vector], Array], x: Vector, unroll: bool = False) -> Qua
     if unroll or len(x) == 1:
         return expand_each(lambda y: [f(y)], x)[0]
 
-    def along(u: Vector, v: Vector) -> tuple[Array, Array, Array]:
+    def along(u: Vector, v: Vector) -> tuple[Real, Real, Real]:
         (f0, f1), (_, f2) = jax.jvp(lambda y: jax.jvp(f, (y,), (u,)), (x,), (v,))
         return f0, f1, f2
 
@@ -73,7 +73,7 @@ def _partial(f: Callable[[Vector], Any], i: int) -> Callable[[Vector], Any]:
     return lambda x: jax.jvp(lambda v: f((*x[:i], v, *x[i + 1 :])), (x[i],), (jnp.ones(()),))
 
 
-def slope(f: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+def slope(f: Callable[[Array], Real], x: Real) -> tuple[Array, Array]:
     """The value and the derivative of an elementwise function."""
     x = jnp.asarray(x, dtype=float)
     return jax.jvp(f, (x,), (jnp.ones_like(x),))

@@ -6,11 +6,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Integer, Vector
 from jaxburr.numerics.newton import Objective
 
+# A gradient this small is near enough for Newton's method to finish.
+_LEVEL = 1e-7
+# Ends a climb that keeps rising, as one towards a limit does.
+_MOST_STEPS = 300
+# The point, the optimiser's state, the steps taken, and whether to go on.
+_Carry = tuple[Array, Any, Integer, Array]
 
-def climb(f: Objective, start: Vector, args: Any, max_steps: int = 300) -> Vector:
+
+def climb(f: Objective, start: Vector, args: Any, max_steps: int = _MOST_STEPS) -> Vector:
     """The best point that L-BFGS reaches; Newton's method then polishes and judges it."""
     import optax
 
@@ -23,13 +30,13 @@ def climb(f: Objective, start: Vector, args: Any, max_steps: int = 300) -> Vecto
     solver = optax.lbfgs()
     value_and_grad = optax.value_and_grad_from_state(cost)
 
-    def step(carry: Any) -> Any:
+    def step(carry: _Carry) -> _Carry:
         x, state, count, _ = carry
         value, gradient = value_and_grad(x, state=state)
         update, state = solver.update(gradient, state, x, value=value, grad=gradient, value_fn=cost)
-        going = (jnp.max(jnp.abs(gradient)) > 1e-7) & (cost(x + update) < value)
+        going = (jnp.max(jnp.abs(gradient)) > _LEVEL) & (cost(x + update) < value)
         return jnp.where(going, x + update, x), state, count + 1, going
 
     x = jnp.stack(start)
-    first = (x, solver.init(x), 0, jnp.array(True))
+    first: _Carry = (x, solver.init(x), 0, jnp.array(True))
     return tuple(lax.while_loop(lambda c: c[3] & (c[2] < max_steps), step, first)[0])

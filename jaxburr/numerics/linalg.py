@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxburr.compiling.types import Array, Matrix, Vector
+from jaxburr.compiling.types import Array, Boolean, Matrix, Real, Vector
 
 
-def dot(a: Vector, b: Vector) -> Array:
+def dot(a: Vector, b: Vector) -> Real:
     return functools.reduce(jnp.add, [x * y for x, y in zip(a, b, strict=True)])
 
 
@@ -17,7 +17,7 @@ def largest(a: Vector) -> Array:
     return functools.reduce(jnp.maximum, [jnp.abs(x) for x in a])
 
 
-def advance(x: Vector, step: Vector, length: Array = 1.0) -> Vector:
+def advance(x: Vector, step: Vector, length: Real = 1.0) -> Vector:
     return tuple(a + length * b for a, b in zip(x, step, strict=True))
 
 
@@ -30,7 +30,7 @@ class Factors(NamedTuple):
 
     lower: Matrix
     pivots: Vector
-    positive_definite: Array
+    positive_definite: Boolean
 
     def solve(self, b: Vector) -> Vector:
         size = len(b)
@@ -48,17 +48,17 @@ class Factors(NamedTuple):
         size = len(self.pivots)
         return tuple(self.solve(basis(size, i)) for i in range(size))
 
-    def log_determinant(self) -> Array:
+    def log_determinant(self) -> Real:
         return sum(jnp.log(pivot) for pivot in self.pivots)
 
 
-def factorise(matrix: Matrix, shift: Array = 0.0) -> Factors:
+def factorise(matrix: Matrix, shift: Real = 0.0) -> Factors:
     """Factor `matrix + shift I`. A pivot that is not positive is replaced by its size."""
-    lower: list[list[Array]] = []
-    pivots: list[Array] = []
-    definite: Array = True
+    lower: list[list[Real]] = []
+    pivots: list[Real] = []
+    definite: Boolean = True
     for i, row in enumerate(matrix):
-        entries: list[Array] = []
+        entries: list[Real] = []
         for j in range(i):
             known = sum(entries[m] * lower[j][m] * pivots[m] for m in range(j))
             entries.append((row[j] - known) / pivots[j])

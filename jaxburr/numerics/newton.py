@@ -16,7 +16,7 @@ from jaxburr.numerics.derivatives import Quadratic, attach, expand, perturbation
 from jaxburr.numerics.linalg import advance, dot, factorise, largest
 
 # f(x, args). Everything that may be differentiated goes in `args`, not in a closure.
-Objective = Callable[[Vector, Any], Array]
+Objective = Callable[[Vector, Any], Real]
 
 _RUNNING = -1
 # A factor of 7 in a positive parameter.
@@ -43,7 +43,7 @@ class Optimum(NamedTuple):
     """Where a search ended. NO_MAXIMUM means on a plateau; `curvature` is minus the Hessian."""
 
     x: Vector
-    value: Array
+    value: Real
     curvature: Matrix
     status: Array
 
@@ -52,7 +52,7 @@ class _State(NamedTuple):
     x: Vector
     model: Quadratic
     step: Vector
-    gain: Array  # of the full Newton step: twice the rise that the model predicts
+    gain: Real  # of the full Newton step: twice the rise that the model predicts
     radius: Array
     boost: Array
     status: Array
@@ -93,7 +93,7 @@ def search(
     # vmap goes over the body of a loop several times, but over a jitted call in it only once.
     expansion = jax.jit(lambda x: expand(lambda y: f(y, args), x))
 
-    def step(carry: tuple[_State, Array]) -> tuple[_State, Array]:
+    def step(carry: tuple[_State, jax.Array]) -> tuple[_State, jax.Array]:
         state, count = carry
         trial = advance(state.x, state.step)
         return _update(state, trial, expansion(trial), tolerance, noise), count + 1
@@ -184,7 +184,7 @@ def differentiable(f: Objective, found: Optimum, args: Any) -> Optimum:
     """Give the result of a search its derivatives in `args`, by the implicit function theorem."""
     x = _stationary(f, found.x, found.curvature, args)
 
-    def at(point: Any) -> tuple[Array, Matrix]:
+    def at(point: Any) -> tuple[Real, Matrix]:
         model = expand(lambda y: f(y, point[1]), point[0])
         return model.value, model.curvature
 

@@ -6,7 +6,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.direct.translation import numpy_twin
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.numerics import special
 
 LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
@@ -14,7 +14,7 @@ LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _FAR = 20.0
 
 
-def log_pdf(z: Array) -> Array:
+def log_pdf(z: Real) -> Real:
     return -0.5 * z * z - LOG_ROOT_TWO_PI
 
 

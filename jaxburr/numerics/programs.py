@@ -6,15 +6,16 @@ remembers the logarithm of every value it can, so that `t**c` becomes `exp(c ln 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
+from jax.core import ShapedArray
 from jax.extend import core
 
 from jaxburr.compiling.code import Code, is_float_literal, trace
 from jaxburr.compiling.record import Record, replace, static
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.numerics import slopes, special
 
 
@@ -24,8 +25,8 @@ class Tracked(NamedTuple):
     `slope` follows a derivative in logarithms, as `slopes.follow` describes.
     """
 
-    value: Array
-    log: Array = None
+    value: Real
+    log: Real | None = None
     slope: Any = None
 
 
@@ -35,7 +36,7 @@ def evaluate(jaxpr: Any, consts: Sequence[Array], args: Sequence[Tracked]) -> li
 
 
 def _run(
-    jaxpr: Any, consts: Sequence[Array], args: Sequence[Tracked], lifted: dict[Any, Array]
+    jaxpr: Any, consts: Sequence[Array], args: Sequence[Tracked], lifted: dict[Any, Real]
 ) -> list[Tracked]:
     env = dict(zip(jaxpr.constvars, map(Tracked, consts), strict=True))
     env.update(zip(jaxpr.invars, args, strict=True))
@@ -63,7 +64,7 @@ def _apply(eqn: Any, inputs: list[Tracked]) -> list[Tracked]:
         inner = eqn.params["jaxpr"]
         return evaluate(inner.jaxpr, inner.consts, inputs)
 
-    def bind(*values: Array) -> Array:
+    def bind(*values: Real | None) -> Array:
         return eqn.primitive.bind(*values, **eqn.primitive.get_bind_params(eqn.params))
 
     values = [x.value for x in inputs]
@@ -75,10 +76,8 @@ def _apply(eqn: Any, inputs: list[Tracked]) -> list[Tracked]:
     logs = [x.log for x in inputs]
     if name == "log":
         return [Tracked(special.log(values[0]) if logs[0] is None else logs[0])]
-    if name == "log1p" and logs[0] is None:
-        return [Tracked(special.log1p(values[0]))]
     if name == "log1p":
-        return [Tracked(special.softplus(logs[0]))]
+        return [Tracked(special.log1p(values[0]) if logs[0] is None else special.softplus(logs[0]))]
     if name == "exp":
         return [Tracked(bind(*values), values[0])]
     if name == "pow" and logs[0] is not None:
@@ -92,14 +91,14 @@ def _apply(eqn: Any, inputs: list[Tracked]) -> list[Tracked]:
     return [Tracked(bind(*values), rule(*logs, **eqn.params) if rule else None)]
 
 
-def _log_sum(a: Array, b: Array, **_: Any) -> Array:
+def _log_sum(a: Real, b: Real, **_: Any) -> Real:
     if isinstance(b, float):
         a, b = b, a
     is_constant = isinstance(a, float)
     return a + special.softplus(b - a) if is_constant else jnp.logaddexp(a, b)
 
 
-_LOG_RULES: dict[str, Callable[..., Array]] = {
+_LOG_RULES: dict[str, Callable[..., Real]] = {
     "mul": lambda a, b, **_: a + b,
     "div": lambda a, b, **_: a - b,
     "add": _log_sum,
@@ -117,19 +116,20 @@ class Program(Record):
     """
 
     consts: tuple[Array, ...]
-    numbers: tuple[Array, ...]
+    numbers: tuple[Real, ...]
     code: Code = static()
 
     @classmethod
-    def of(cls, f: Callable[..., Array], args: Sequence[Any], label: str) -> "Program":
+    def of(cls, f: Callable[..., object], args: Sequence[Any], label: str) -> "Program":
         closed = trace(f, args, label)
         code = Code(closed.jaxpr, lift=True)
-        numbers = tuple(float(code.jaxpr.eqns[n].invars[i].val) for n, i in code.places)
+        literals = (cast(core.Literal, code.jaxpr.eqns[n].invars[i]) for n, i in code.places)
+        numbers = tuple(float(literal.val) for literal in literals)
         return cls(tuple(closed.consts), numbers, code)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.code.jaxpr.outvars[0].aval.shape
+        return cast(ShapedArray, self.code.jaxpr.outvars[0].aval).shape
 
     def __repr__(self) -> str:
         return "<function>"

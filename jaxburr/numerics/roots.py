@@ -15,6 +15,10 @@ from jaxburr.numerics.derivatives import implicit_root
 
 # Enough to widen a bracket across all floats and then bisect it.
 _MOST_STEPS = 200
+# Relative to a root: about two floats, closer than which it cannot be told.
+_ROUNDING = 4e-16
+# In scales: a secant over a short step can end the search, and one over a long step is a slope.
+_SHORT_STEP, _LONG_STEP = 1e-3, 0.1
 
 
 class Root(NamedTuple):
@@ -40,19 +44,19 @@ class _State(NamedTuple):
     previous: Array
     older_step: Array
     stop: Array
-    count: Array
+    steps: Array
     last: Root
 
 
 def find_root(
     f: Callable[[Array, Any], Any],
     args: Any,
-    guess: Array,
-    scale: Array = 1.0,
+    guess: Real,
+    scale: Real = 1.0,
     *,
-    bracket: tuple[Array, Array] = (-np.inf, np.inf),
+    bracket: tuple[Real, Real] = (-np.inf, np.inf),
     tolerance: float = 1e-12,
-    reach: Array = 1e15,
+    reach: Real = 1e15,
     has_extra: bool = False,
 ) -> Root:
     """Solve f(x, args) = 0, for an f that is negative below the root and positive above.
@@ -85,15 +89,15 @@ def _update(
     lower = jnp.where(value < 0, s.x, s.lower)
     upper = jnp.where(value > 0, s.x, s.upper)
     moved = jnp.abs(s.x - s.previous)
-    resolution = tolerance * scale + 4e-16 * jnp.abs(s.x)
+    resolution = tolerance * scale + _ROUNDING * jnp.abs(s.x)
     secant = (value - s.last.residual) / (s.x - s.previous)
     usable = (secant > 0) & (secant < np.inf)
     ahead = jnp.where(usable, jnp.abs(value / secant), np.inf)
-    close = (ahead <= resolution) & (moved <= 1e-3 * scale + resolution)
+    close = (ahead <= resolution) & (moved <= _SHORT_STEP * scale + resolution)
     found = (value == 0) | close | (upper - lower <= 2 * resolution)
 
     room = jnp.where(value < 0, upper - s.x, s.x - lower)
-    first = s.count == 0
+    first = s.steps == 0
     stride = jnp.where(first, scale / 4, jnp.maximum(4 * moved, scale))
     bounded = room < np.inf
     stalled = bounded & (ahead > s.older_step / 2)
@@ -102,8 +106,8 @@ def _update(
     length = jnp.where(length >= room, room / 2, length)
     x = s.x - jnp.sign(value) * jnp.where(found, jnp.where(close, ahead, 0.0), length)
 
-    fresh = usable & (moved > 0.1 * scale)
+    fresh = usable & (moved > _LONG_STEP * scale)
     last = Root(x, found, value, jnp.where(fresh, secant, s.last.slope), secant, extra)
-    stop = found | ~(jnp.abs(x - guess) <= reach * scale) | (s.count >= _MOST_STEPS)
+    stop = found | ~(jnp.abs(x - guess) <= reach * scale) | (s.steps >= _MOST_STEPS)
     older = jnp.where(first, np.inf, moved)
-    return _State(x, lower, upper, s.x, older, stop, s.count + 1, last)
+    return _State(x, lower, upper, s.x, older, stop, s.steps + 1, last)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.direct.translation import numpy_twin
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.numerics.arrays import stored
 
 # Chebyshev fit of (2 atanh(s) / s - 2) / s^2 as a polynomial in s^2, for |s| <= 1/3.
@@ -32,18 +32,19 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP_RANGE = 708.0  # within which e^x is a normal float
 _TINY = float(np.finfo(float).tiny)
+_Pair = tuple[Array, Array]
 
 
-def _log1p_reduced(x: Array) -> Array:
+def _log1p_reduced(x: Array) -> Real:
     """ln(1 + x) for -1/2 <= x <= 1."""
     s = x / (2.0 + x)
     return s * _atanh_ratio(s)
 
 
-def _atanh_ratio(s: Array) -> Array:
+def _atanh_ratio(s: Array) -> Real:
     """2 atanh(s) / s."""
     w = s * s
-    series: Array = _ATANH[0]
+    series: Real = _ATANH[0]
     for coefficient in _ATANH[1:]:
         series = series * w + coefficient
     return 2.0 + w * series
@@ -86,7 +87,7 @@ def exp(x: Array) -> Array:
     bits = lax.bitcast_convert_type(shifted, jnp.int64)
     n = bits.astype(jnp.int32).astype(float)
     r = x - n * _LOG2_HIGH - n * _LOG2_LOW
-    series: Array = 1 / math.factorial(12)
+    series: Real = 1 / math.factorial(12)
     for power in reversed(range(12)):
         series = series * r + 1 / math.factorial(power)
     scale = lax.bitcast_convert_type((bits + 1023) << 52, jnp.float64)
@@ -126,31 +127,31 @@ def _sigmoids(z: Array) -> tuple[Array, Array]:
 
 
 @_sigmoids.defjvp
-def _sigmoids_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
+def _sigmoids_jvp(z: tuple[Array], dz: tuple[Array]) -> tuple[_Pair, _Pair]:
     p, q = _sigmoids(z[0])
     return (p, q), (p * q * dz[0], -(p * q * dz[0]))
 
 
 @jax.custom_jvp
 @jax.jit
-def softplus_pair(z: Array) -> tuple[Array, Array]:
+def softplus_pair(z: Real) -> tuple[Array, Array]:
     """ln(1 + e^z) and ln(1 + e^-z), for the price of one."""
     shared = stored(_log1p_fall(z))
     return jnp.where(z > 0, z, 0.0) + shared, shared - jnp.where(z > 0, 0.0, z)
 
 
 @softplus_pair.defjvp
-def _softplus_pair_jvp(z: Array, dz: Array) -> tuple[Array, Array]:
+def _softplus_pair_jvp(z: tuple[Array], dz: tuple[Array]) -> tuple[_Pair, _Pair]:
     p, q = _sigmoids(z[0])
     return softplus_pair(z[0]), (p * dz[0], -(q * dz[0]))
 
 
-def softplus(z: Array) -> Array:
+def softplus(z: Real) -> Array:
     """ln(1 + e^z)."""
     return softplus_pair(z)[0]
 
 
-def sigmoid(z: Array) -> Array:
+def sigmoid(z: Real) -> Array:
     """1 / (1 + e^-z)."""
     return _sigmoids(z)[0]
 
@@ -221,6 +222,6 @@ def log_gamma_ratio(x: Array, shift: Array) -> Array:
     return jnp.where(large, stirling, lax.lgamma(x + shift) - lax.lgamma(x))
 
 
-def total(x: Array, weights: Array = None) -> Array:
+def total(x: Real, weights: Array | None = None) -> Array:
     """The (weighted) sum of a vector. On the CPU a dot product is faster than a reduction."""
-    return jnp.dot(x, jnp.ones(x.shape[-1]) if weights is None else weights)
+    return jnp.dot(x, jnp.ones(np.shape(x)[-1]) if weights is None else weights)

@@ -7,15 +7,15 @@ second node gives an error estimate for free.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.compiling.types import Array, Matrix, Vector
+from jaxburr.compiling.types import Array, Boolean, Integer, Matrix, Real, Vector
 from jaxburr.numerics.arrays import zero_like
 from jaxburr.numerics.derivatives import attach
 from jaxburr.numerics.linalg import basis, factorise
@@ -32,6 +32,10 @@ _MOST_SPARE = 0.12  # the share of an axis that may lie beyond the density's end
 _BEYOND_EDGE = 10.0  # a bound on the mass outside the grid, over that of its outermost nodes
 _ROUNDING = 1e-15  # of a log-density, relative to its size
 _LINE_TOLERANCE, _LINE_STEPS = 1e-9, 60  # centres must be smooth from line to line
+# A cube of nodes for each variable, and the cube of their log-weights.
+_Laid = tuple[tuple[Array, ...], Array]
+# The ends, the grid between them, whether to move them again, and the passes made.
+_Pass = tuple[Array, _Laid, Boolean, Integer]
 
 
 class Nodes(NamedTuple):
@@ -41,7 +45,7 @@ class Nodes(NamedTuple):
     `log_weights` are relative to `peak`, and `centre` is the mode.
     """
 
-    cubes: Vector
+    cubes: tuple[Array, ...]
     lines: tuple[Vector, Array]
     log_weights: Array
     peak: Array
@@ -107,10 +111,10 @@ def trapezoid_rule(f: Objective, nodes: Nodes, args: Any) -> Rule:
     )
 
 
-def alternations(indices: list[Array]) -> list[Array]:
+def alternations(indices: Sequence[Array]) -> list[Array]:
     """Signs that turn the weights into their difference from those of half the nodes."""
     if len(indices) > 1:
-        indices = [*indices, sum(indices)]
+        indices = [*indices, cast(Array, sum(indices))]
     return [1.0 - 2.0 * (i & 1) for i in indices]
 
 
@@ -125,13 +129,11 @@ def _on_lines(f: Objective, point: tuple[Vector, Array, Any]) -> Array:
     return lax.map(jax.checkpoint(bundle), planes).reshape(last.shape)
 
 
-def _fit_ends(
-    f: Objective, mode: Optimum, args: Any, size: int, hoist: Any, at_once: int
-) -> tuple[Vector, Array]:
+def _fit_ends(f: Objective, mode: Optimum, args: Any, size: int, hoist: Any, at_once: int) -> _Laid:
     dim = len(mode.x)
     cube = jnp.zeros((size,) * dim)
 
-    def one_pass(carry: Any) -> Any:
+    def one_pass(carry: _Pass) -> _Pass:
         ends, _, _, count = carry
         laid = _lay(f, mode, args, ends, size, hoist, at_once)
         log_w = laid[1]
@@ -146,13 +148,13 @@ def _fit_ends(
         again = jnp.any(spare < 0) | jnp.any(jnp.sum(spare, axis=1) > _MOST_SPARE * size + 1)
         return jnp.minimum(moved, _FARTHEST_END), laid, again, count + 1
 
-    first = (jnp.full((dim, 2), _FIRST_END, dtype=float), ((cube,) * dim, cube), True, 0)
+    first: _Pass = (jnp.full((dim, 2), _FIRST_END, dtype=float), ((cube,) * dim, cube), True, 0)
     return lax.while_loop(lambda c: c[2] & (c[3] < _MAX_PASSES), one_pass, first)[1]
 
 
 def _lay(
     f: Objective, mode: Optimum, args: Any, ends: Array, size: int, hoist: Any, at_once: int
-) -> tuple[Vector, Array]:
+) -> _Laid:
     """Nodes and their log-weights; axis i runs from -ends[i, 0] to ends[i, 1]."""
     dim = len(mode.x)
     step = jnp.sum(ends, axis=1) / (size - 1)
@@ -160,7 +162,7 @@ def _lay(
     offsets = _STRETCH * (growth - 1 / growth) / 2
     log_steps = jnp.log(step[:, None] * (growth + 1 / growth) / 2)
 
-    def descend(prefix: Vector, centre: Vector, curvature: Matrix, args: Any, volume: Array) -> Any:
+    def descend(prefix: Vector, centre: Vector, curvature: Matrix, args: Any, volume: Real) -> Any:
         axis = len(prefix)
         covariance = factorise(curvature).solve(basis(dim - axis, 0))
         scale = jnp.sqrt(covariance[0])

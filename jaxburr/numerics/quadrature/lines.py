@@ -7,19 +7,19 @@ the cut by sinc quadrature. What is then summed across lines is smooth again.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
 from jaxburr.numerics.arrays import argmax, select
 from jaxburr.numerics.quadrature.grid import Nodes, alternations
 from jaxburr.numerics.roots import find_root
 
-Level = Callable[[Vector, Any], Array]
+Level = Callable[[Vector, Any], Real]
 
 # Nodes in an interpolation; its error is judged by one with two fewer.
 _STENCIL = 12
@@ -37,7 +37,7 @@ class Lines(NamedTuple):
 
     weights: Array
     cumulative: Array
-    nodes: Vector
+    nodes: tuple[Array, ...]
     levels: Array
     signs: Array
 
@@ -71,7 +71,7 @@ class _Cuts(NamedTuple):
 
 
 def lines_across(
-    grid: Nodes, weights: Array, levels: Array, level: Array, second_best: Array
+    grid: Nodes, weights: Array, levels: Array, level: Array, second_best: Boolean
 ) -> Lines:
     """The lines along the axis that meets the level set most squarely, or the next best."""
     shape = grid.cubes[0].shape
@@ -88,7 +88,7 @@ def lines_across(
         # A line that crosses twice has a neighbour that only touches, which spoils smoothness.
         return main / (1 + 100 * (jnp.sum(mass) - main) / (main + 1e-300))
 
-    axis: Array = 0
+    axis: Integer = 0
     if dim > 1:
         scores = jnp.stack([score(a) for a in range(dim)])
         axis = jnp.argmax(scores)
@@ -145,7 +145,7 @@ def tally_below(lines: Lines, centre: Vector, f: Level, args: Any, level: Array)
 
 
 def split_means(
-    lines: Lines, centre: Vector, f: Level, args: Any, level: Array, g: Callable[[Vector], Array]
+    lines: Lines, centre: Vector, f: Level, args: Any, level: Array, g: Callable[[Vector], Real]
 ) -> Array:
     """E[g(x)] for a g that is smooth except where f crosses the level.
 
@@ -170,8 +170,8 @@ def split_means(
         )
         ends = jnp.minimum(*(jnp.take_along_axis(weights, cell + i, axis=1) for i in (0, 1)))
         safe = select(ends > _DEAD, tuple(x), centre)
-        terms = jnp.where(ends > _DEAD, density, 0.0) * jax.vmap(g)(
-            tuple(x.ravel() for x in safe)
+        terms = jnp.where(ends > _DEAD, density, 0.0) * cast(
+            Array, jax.vmap(g)(tuple(jnp.ravel(x) for x in safe))
         ).reshape(ends.shape)
         return jnp.sum(terms * jnp.concatenate([split * w, rest * w], axis=1), axis=1)
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.numerics.linalg import factorise
 from jaxburr.numerics.newton import Objective, Optimum
 from jaxburr.numerics.special import total
@@ -24,14 +24,14 @@ class Rule(NamedTuple):
 
     lines: tuple[tuple[Vector, Array], ...]
     weights: Array
-    log_weights: Array
-    checks: Array
-    edges: Array
-    noise: Array
+    log_weights: Array | None
+    checks: tuple[Array, ...]
+    edges: Array | None
+    noise: Array | None
     log_integral: Array
     log_integral_error: Array
 
-    def at_nodes(self, f: Callable[[Vector], Array]) -> Array:
+    def at_nodes(self, f: Callable[[Vector], Real]) -> Array:
         """`f` at every node. Work that the last variable does not enter is done once a line."""
         return jnp.concatenate([on_lines(f, *bundle).ravel() for bundle in self.lines])
 
@@ -44,13 +44,14 @@ class Rule(NamedTuple):
             return fine, jnp.abs(fine + minus_coarse)
         mean = total(values, self.weights)
         values, centre, rule = lax.stop_gradient((values, mean, self))
+        assert rule.edges is not None and rule.noise is not None
         deviation = values - centre
         error = sum(jnp.abs(total(deviation, check)) for check in rule.checks)
         return mean, error + total(jnp.abs(deviation), rule.edges + rule.noise * rule.weights)
 
 
-def on_lines(f: Callable[[Vector], Array], outer: Vector, last: Array) -> Array:
-    return jax.vmap(lambda x, row: jax.vmap(lambda v: f((*x, v)))(row))(outer, last)
+def on_lines(f: Callable[[Vector], Real], outer: Vector, last: Array) -> Array:
+    return jnp.asarray(jax.vmap(lambda x, row: jax.vmap(lambda v: f((*x, v)))(row))(outer, last))
 
 
 def on_tensor(f: Callable[[Vector], Any], axes: Sequence[Array], at_once: int) -> Any:
