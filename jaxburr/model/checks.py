@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.compiling.traced import concrete, is_traced, require_float64
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError
 
 MAX_ROWS = 10_000_000
 
 
-def namespace(*arrays: Array) -> Any:
+def namespace(*arrays: Real | Integer) -> Any:
     """NumPy where possible, since JAX would compile each operation for each new size."""
     return jnp if is_traced(arrays) else np
 
@@ -143,4 +143,5 @@ def entries(entry: Array, until: Array) -> np.ndarray:
     """The values of checked ages at entry."""
     known, end = _known(entry, "entry times"), _known(until, "times with delayed entry")
     _require(known, lambda x: x >= 0, "an entry time must be 0 or more, got {}")
-    return _require(known, lambda x: x <= end, "the entry time {} is after the unit's own time")
+    _require(known, lambda x: x <= end, "the entry time {} is after the unit's own time")
+    return known

@@ -1,5 +1,6 @@
 """A sample, and its constructors for each observation scheme."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ import numpy as np
 
 from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array, Integer
+from jaxburr.compiling.types import Array, Integer, Numbers
 from jaxburr.errors import DataError
 from jaxburr.model import checks
 from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
@@ -97,13 +98,13 @@ def terms_of(data: Data) -> Terms:
     return data._terms
 
 
-def complete(times: Array) -> Data:
+def complete(times: Numbers) -> Data:
     """Every unit failed, at `times`, in any order."""
     y = checks.log_times(times, "times")
     return Data(Terms(Points(y, np.ones(y.shape), np.ones(y.shape))), "complete")
 
 
-def type2(times: Array, n: int) -> Data:
+def type2(times: Numbers, n: Integer) -> Data:
     """The first failures of `n` units, in any order; the test stopped at the last of them."""
     y = checks.log_times(times, "times")
     n = checks.count(n, "n")
@@ -116,7 +117,7 @@ def type2(times: Array, n: int) -> Data:
     return Data(Terms(Points(y, np.ones(y.shape), survival)), "type2")
 
 
-def progressive(times: Array, removed: Array, unobserved: int = 0) -> Data:
+def progressive(times: Numbers, removed: Numbers, unobserved: Integer = 0) -> Data:
     """Progressive Type-II data: `removed[i]` running units were withdrawn at `times[i]`.
 
     The times are in order. `unobserved` failures came before the first of them.
@@ -126,14 +127,19 @@ def progressive(times: Array, removed: Array, unobserved: int = 0) -> Data:
     return from_log_progressive(y, removed, checks.count(unobserved, "unobserved"))
 
 
-def records(values: Array, lower: bool = False) -> Data:
+def records(values: Numbers, lower: bool = False) -> Data:
     """Successive upper records, or lower records, in the order in which they were set."""
     label = "lower records" if lower else "upper records"
     y = checks.ordered(checks.log_times(values, "values"), -1 if lower else 1, True, label)
     return from_log_records(y, bool(lower), y.size)
 
 
-def censored(failures: Array, right: Array = (), left: Array = (), intervals: Array = ()) -> Data:
+def censored(
+    failures: Numbers,
+    right: Numbers = (),
+    left: Numbers = (),
+    intervals: Array | Sequence[Numbers] = (),
+) -> Data:
     """Failures, units still running at `right`, failed by `left`, or failed within `intervals`.
 
     `intervals` holds pairs (lower, upper).
@@ -154,7 +160,9 @@ def censored(failures: Array, right: Array = (), left: Array = (), intervals: Ar
     return _assemble(parts)
 
 
-def from_events(times: Array, failed: Array, counts: Array = None, entry: Array = None) -> Data:
+def from_events(
+    times: Numbers, failed: Numbers, counts: Numbers | None = None, entry: Numbers | None = None
+) -> Data:
     """One row a time: `failed` is 1 or True for a failure and 0 or False for a running unit.
 
     `counts` says how many units share each row, and `entry` at what age they came under
@@ -167,7 +175,9 @@ def from_events(times: Array, failed: Array, counts: Array = None, entry: Array 
     return _assemble(parts + _entries(entry, checks.numbers(times, "times"), weight))
 
 
-def from_bounds(lower: Array, upper: Array, counts: Array = None, entry: Array = None) -> Data:
+def from_bounds(
+    lower: Numbers, upper: Numbers, counts: Numbers | None = None, entry: Numbers | None = None
+) -> Data:
     """One row a range in which the failure lies.
 
     Equal bounds are an exact failure, an infinite `upper` a running unit, and a zero `lower` a
@@ -175,7 +185,7 @@ def from_bounds(lower: Array, upper: Array, counts: Array = None, entry: Array =
     """
     lower = checks.numbers(lower, "lower")
     upper = checks.numbers(upper, "upper", size=lower.size)
-    weight = np.ones(lower.size)
+    weight: Array = np.ones(lower.size)
     if counts is not None:
         weight = checks.counts(counts, "counts", lower.size)
     late = []
@@ -200,7 +210,7 @@ def as_data(data: Any) -> Data:
     return complete(data)
 
 
-def from_log_progressive(y: Array, removed: Array, unobserved: Array = 0) -> Data:
+def from_log_progressive(y: Array, removed: Array, unobserved: Integer = 0) -> Data:
     """`progressive` from log-times that need no checking."""
     lefts = None
     if is_traced(unobserved) or unobserved > 0:
@@ -231,7 +241,7 @@ def _split(lower: Array, upper: Array, weight: Array) -> _Part:
     )
 
 
-def _entries(entry: Array, until: Array, weight: Array) -> list[_Part]:
+def _entries(entry: Numbers | None, until: Array, weight: Array) -> list[_Part]:
     if entry is None:
         return []
     entry = checks.numbers(entry, "entry", size=until.size)

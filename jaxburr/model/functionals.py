@@ -10,7 +10,7 @@ import numpy as np
 from jaxburr.compiling.fields import Constraint, bounded, constrained, positive
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, ranges_of, replace, static, unchecked
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Array, Boolean, Floats, Integer, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import NO_COLUMNS, Model, check_parameter_names, trace_on_model, tracked
 from jaxburr.model.checks import namespace
@@ -33,27 +33,27 @@ class Functional(Record):
     # Whether φ is known to lie in [0, 1], so that its mean exists.
     is_probability: ClassVar[bool] = False
 
-    def value(self, dist: Model) -> Array:
+    def value(self, dist: Model) -> Real:
         return jnp.exp(self.log_size(dist))
 
-    def log_size(self, dist: Model) -> Array:
+    def log_size(self, dist: Model) -> Real:
         """ln |φ|."""
         raise NotImplementedError
 
-    def log(self, dist: Model) -> Array:
+    def log(self, dist: Model) -> Real:
         """ln φ, NaN where φ is negative."""
         return self.log_size(dist)
 
-    def is_positive(self) -> Array:
+    def is_positive(self) -> Boolean:
         return True
 
-    def link(self, dist: Model) -> Array:
+    def link(self, dist: Model) -> Real:
         return self.log_size(dist)
 
-    def unlink(self, x: Array) -> Array:
+    def unlink(self, x: Real) -> Real:
         return jnp.exp(x)
 
-    def in_power(self, unit: Model) -> tuple[str, Array] | None:
+    def in_power(self, unit: Model) -> tuple[str, Real] | None:
         """φ in the power parameter k, from the distribution with k = 1, if it is simple.
 
         ("linear", m) is m k, ("exp", m) is exp(m k) and ("expm1", m) is 1 - exp(m k).
@@ -67,14 +67,14 @@ class Functional(Record):
     def shape(self) -> tuple[int, ...]:
         return field_shape(self)
 
-    def element(self, index: Array, shape: tuple[int, ...]) -> Self:
+    def element(self, index: Integer, shape: tuple[int, ...]) -> Self:
         return field_element(self, index, shape)
 
 
 class Reliability(Functional):
     """R(t), the probability of surviving past `t`, which may be an array."""
 
-    t: Array = constrained(Constraint(0.0, includes_lower=True))
+    t: Floats = constrained(Constraint(0.0, includes_lower=True))
 
     is_probability = True
 
@@ -87,16 +87,16 @@ class Reliability(Functional):
     def _y(self) -> Array:
         return jnp.log(jnp.where(self.t == 0, 1e-300, self.t))
 
-    def log_size(self, dist: Model) -> Array:
+    def log_size(self, dist: Model) -> Real:
         return dist.at(NO_COLUMNS).logsf_y(self._y()) * jnp.sign(self.t)
 
-    def link(self, dist: Model) -> Array:
+    def link(self, dist: Model) -> Real:
         return jnp.where(self.t == 0, 1e3, -dist.at(NO_COLUMNS).logcumhazard_y(self._y()))
 
-    def unlink(self, x: Array) -> Array:
+    def unlink(self, x: Real) -> Real:
         return jnp.exp(-jnp.exp(-x))
 
-    def in_power(self, unit: Model) -> tuple[str, Array]:
+    def in_power(self, unit: Model) -> tuple[str, Real]:
         if unit.power_of == "sf":
             return "exp", self.log_size(unit)
         return "expm1", jnp.where(self.t == 0, -np.inf, unit.at(NO_COLUMNS).logcdf_y(self._y()))
@@ -105,7 +105,7 @@ class Reliability(Functional):
 class Hazard(Functional):
     """h(t), the failure rate at `t`, which may be an array."""
 
-    t: Array = positive()
+    t: Floats = positive()
 
     def __call__(self, dist: Family) -> Array:
         return dist.hazard(self.t)
@@ -113,17 +113,17 @@ class Hazard(Functional):
     def label(self) -> str:
         return "value" if self.shape() else f"h({float(self.t):.12g})"
 
-    def log_size(self, dist: Model) -> Array:
+    def log_size(self, dist: Model) -> Real:
         return dist.at(NO_COLUMNS).loghazard_y(jnp.log(self.t))
 
-    def in_power(self, unit: Model) -> tuple[str, Array] | None:
+    def in_power(self, unit: Model) -> tuple[str, Real] | None:
         return ("linear", self.value(unit)) if unit.power_of == "sf" else None
 
 
 class Quantile(Functional):
     """The time by which a fraction `p` has failed; `Quantile(0.1)` is the B10 life."""
 
-    p: Array = bounded(0, 1)
+    p: Floats = bounded(0, 1)
 
     def __call__(self, dist: Family) -> Array:
         return dist.ppf(self.p)
@@ -133,7 +133,7 @@ class Quantile(Functional):
             return "value"
         return "median life" if self.p == 0.5 else f"B{100 * float(self.p):.10g} life"
 
-    def log_size(self, dist: Model) -> Array:
+    def log_size(self, dist: Model) -> Real:
         return dist.at(NO_COLUMNS).invert_y(-jnp.log1p(-self.p))
 
 
@@ -146,7 +146,7 @@ class MeanLife(Functional):
     def label(self) -> str:
         return "mean life"
 
-    def log_size(self, dist: Model) -> Array:
+    def log_size(self, dist: Model) -> Real:
         return dist.at(NO_COLUMNS).log_mean_life()
 
 
@@ -159,25 +159,25 @@ class Parameter(Functional):
     def label(self) -> str:
         return self.name
 
-    def value(self, dist: Model) -> Array:
+    def value(self, dist: Model) -> Real:
         return getattr(dist, self.name)
 
-    def log_size(self, dist: Model) -> Array:
+    def log_size(self, dist: Model) -> Real:
         return jnp.log(self.value(dist) if self.is_positive() else jnp.abs(self.value(dist)))
 
-    def log(self, dist: Model) -> Array:
+    def log(self, dist: Model) -> Real:
         return jnp.log(self.value(dist))
 
-    def is_positive(self) -> bool:
+    def is_positive(self) -> Boolean:
         return self.constraint.lower is not None and self.constraint.lower >= 0
 
-    def link(self, dist: Model) -> Array:
+    def link(self, dist: Model) -> Real:
         return to_real(self.constraint, self.value(dist))
 
-    def unlink(self, x: Array) -> Array:
+    def unlink(self, x: Real) -> Real:
         return from_real(self.constraint, x)
 
-    def in_power(self, unit: Model) -> tuple[str, Array] | None:
+    def in_power(self, unit: Model) -> tuple[str, Real] | None:
         return ("linear", 1.0) if self.name == unit.power_parameter else None
 
 
@@ -185,9 +185,9 @@ class Formula(Functional):
     """A user's function. Its range is found by trying it all over the parameter space."""
 
     program: Program
-    index: Array = 0
-    never_negative: Array = False
-    never_above_one: Array = False
+    index: Integer = 0
+    never_negative: Boolean = False
+    never_above_one: Boolean = False
 
     def _run(self, dist: Model) -> Tracked:
         result = self.program(*tracked(dist))
@@ -195,20 +195,20 @@ class Formula(Functional):
             return result
         return jax.tree.map(lambda x: jnp.broadcast_to(x, self.shape()).ravel()[self.index], result)
 
-    def value(self, dist: Model) -> Array:
+    def value(self, dist: Model) -> Real:
         return self._run(dist).value
 
-    def log_size(self, dist: Model) -> Array:
+    def log_size(self, dist: Model) -> Real:
         value, log, _ = self._run(dist)
         return special.log(jnp.abs(value)) if log is None else log
 
-    def log(self, dist: Model) -> Array:
+    def log(self, dist: Model) -> Real:
         return self.log_size(dist) + jnp.where(self.value(dist) < 0, np.nan, 0.0)
 
-    def is_positive(self) -> Array:
+    def is_positive(self) -> Boolean:
         return self.never_negative
 
-    def link(self, dist: Model) -> Array:
+    def link(self, dist: Model) -> Real:
         value, log, _ = self._run(dist)
         if log is None:
             log = special.log(jnp.where(self.never_negative, value, 1.0))
@@ -216,7 +216,7 @@ class Formula(Functional):
         unit_link = -special.log(-jnp.where(is_unit, log, -1.0))
         return jnp.where(is_unit, unit_link, jnp.where(self.never_negative, log, value))
 
-    def unlink(self, x: Array) -> Array:
+    def unlink(self, x: Real) -> Real:
         is_unit = self.never_negative & self.never_above_one
         log = jnp.where(is_unit, -jnp.exp(-jnp.where(is_unit, x, 0.0)), x)
         return jnp.where(self.never_negative, jnp.exp(jnp.where(self.never_negative, log, 0.0)), x)
@@ -224,7 +224,7 @@ class Formula(Functional):
     def shape(self) -> tuple[int, ...]:
         return self.program.shape
 
-    def element(self, index: Array, shape: tuple[int, ...]) -> Self:
+    def element(self, index: Integer, shape: tuple[int, ...]) -> Self:
         if not self.program.shape:
             return self
         own = np.arange(np.prod(self.shape())).reshape(self.shape())
@@ -246,7 +246,7 @@ def common_shape(phi: Functional, request: Record) -> tuple[int, ...]:
         ) from None
 
 
-def field_element(record: Any, index: Array, shape: tuple[int, ...]) -> Any:
+def field_element(record: Any, index: Integer, shape: tuple[int, ...]) -> Any:
     """The record with each array field replaced by its element at a flat index of `shape`."""
     fields = {name: getattr(record, name) for name in ranges_of(record)}
     return replace(
@@ -286,7 +286,7 @@ def _range(formula: Formula, *, family: type[Model]) -> tuple[Array, Array]:
     rng, shape = np.random.default_rng(0), (size, _TRIALS)
     points = rng.standard_normal(shape) * rng.choice(_TRIAL_SPREADS, shape)
 
-    def at(u: Array) -> Array:
+    def at(u: Array) -> Real:
         items = zip(ranges_of(family).items(), u, strict=True)
         dist = unchecked(family, **{name: from_real(c, x) for (name, c), x in items})
         return formula.program(*tracked(dist)).value

@@ -86,7 +86,11 @@ class Factor(Record):
             return None
         named = {name: inputs[i] for i, name in enumerate(ranges_of(self.model))}
         one, support = self.univariate(named), self.prior.support_range()
-        found = [self.log_density(unchecked(self.model, **named)), support.lower, support.upper]
+        found: list[object] = [
+            self.log_density(unchecked(self.model, **named)),
+            support.lower,
+            support.upper,
+        ]
         found.append(one and one.gamma_kernel())
         if overrides(type(self.prior), "sample"):
             with contextlib.suppress(Exception):  # it fails again wherever it is needed
@@ -107,25 +111,25 @@ class JointPrior(Record):
     def known_improper(self) -> bool:
         return any(f.prior.is_known_improper for f in self.factors)
 
-    def log_density(self, dist: Model) -> Array:
+    def log_density(self, dist: Model) -> Real:
         return sum(factor.log_density(dist) for factor in self.factors)
 
     def support(self, name: str) -> Constraint:
         factor = self._factor_of(name)
         return Constraint() if factor.joint else factor.prior.support_range()
 
-    def gamma_kernel(self, name: str, fixed: Mapping[str, Array]) -> tuple[Array, Array] | None:
+    def gamma_kernel(self, name: str, fixed: Mapping[str, Real]) -> tuple[Real, Real] | None:
         """Shape and rate, if the prior of the one free parameter is a gamma kernel."""
         prior = self._factor_of(name).univariate(fixed)
         return None if prior is None else prior.gamma_kernel()
 
-    def draw(self, key: Array, family: type[Model], fixed: Mapping[str, Array]) -> Model:
+    def draw(self, key: Array, family: type[Model], fixed: Mapping[str, Real]) -> Model:
         values = dict(fixed)
         for n, factor in enumerate(self.factors):
             values.update(factor.draw(jax.random.fold_in(key, n), fixed))
         return unchecked(family, **values)
 
-    def hyperparameters(self) -> dict[str, tuple[Array, Constraint]]:
+    def hyperparameters(self) -> dict[str, tuple[Real, Constraint]]:
         """Value and range of each hyperparameter, named "alpha", or "k.rate" within a dict."""
         return {
             _label(factor, name): (getattr(factor.prior, name), constraint)
@@ -133,7 +137,7 @@ class JointPrior(Record):
             for name, constraint in ranges_of(factor.prior).items()
         }
 
-    def with_hyperparameters(self, values: Mapping[str, Array]) -> "JointPrior":
+    def with_hyperparameters(self, values: Mapping[str, Real]) -> "JointPrior":
         """The same prior with some hyperparameters replaced, unchecked."""
         known = self.hyperparameters()
         for name in values:

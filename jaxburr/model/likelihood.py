@@ -1,7 +1,7 @@
 """The one likelihood that serves every observation scheme."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jax import lax
 from jaxburr.compiling.record import Record, replace
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Real
-from jaxburr.model.base import NO_COLUMNS, Distribution, Model
+from jaxburr.model.base import NO_COLUMNS, Model
 from jaxburr.numerics import special
 from jaxburr.numerics.arrays import any_lane, zero_like
 
@@ -25,6 +25,15 @@ _LEAST_POINTS, _LEAST_BOUNDS = 64, 16
 _SKIPPED = 16
 
 T = TypeVar("T")
+
+
+class Lifetime(Protocol):
+    """As much of a `Distribution` as a likelihood uses, on vectors of log-times."""
+
+    def logsf_y(self, y: Array) -> Real: ...
+    def logcdf_y(self, y: Array) -> Real: ...
+    def loghazard_y(self, y: Array) -> Real: ...
+    def logcumhazard_y(self, y: Array) -> Real: ...
 
 
 class Points(NamedTuple):
@@ -80,10 +89,10 @@ class Terms(Record):
         )
 
     def lengthened(self, size: int) -> "Terms":
-        """With `size` points, and as many of any other kind of row of which there was one a point."""
+        """With `size` points, and as many of any other kind of row that had one a point."""
         own = self.points.y.size
-        parts = (self.points, self.lefts, self.intervals)
-        return Terms(*(_pad_to(p, size) if p and p[0].size == own <= size else p for p in parts))
+        longer = lambda p: _pad_to(p, size) if p and p[0].size == own <= size else p
+        return Terms(longer(self.points), longer(self.lefts), longer(self.intervals))
 
     def rows(self) -> int:
         return sum(part[0].size for part in (self.points, self.lefts, self.intervals) if part)
@@ -120,7 +129,7 @@ class Terms(Record):
         k = getattr(model, model.power_parameter)
         return sums.constant + sums.events * jnp.log(k) - sums.exposure * k + self._bounded(dist)
 
-    def log_likelihood_of(self, dist: Distribution) -> Real:
+    def log_likelihood_of(self, dist: Lifetime) -> Real:
         """ln L if every unit has this distribution."""
 
         def of_points(p: Points) -> Array:
@@ -129,7 +138,7 @@ class Terms(Record):
 
         return _sum(of_points, self.points) + self._bounded(dist)
 
-    def _bounded(self, dist: Distribution) -> Real:
+    def _bounded(self, dist: Lifetime) -> Real:
         """The terms of failures that are known only to lie within bounds."""
         value: Real = 0.0
         if self.lefts is not None:
@@ -213,17 +222,17 @@ class Terms(Record):
         return self.last_alive() <= self.first_failed()
 
 
-def log_between(dist: Distribution, lower: Array, upper: Array) -> Array:
+def log_between(dist: Lifetime, lower: Array, upper: Array) -> Real:
     """ln P(lower < ln T <= upper), through cumulative hazards so that neither tail is lost."""
     start, end = dist.logcumhazard_y(lower), dist.logcumhazard_y(upper)
     return special.log_complement(end + special.log1mexp(start - end)) - jnp.exp(start)
 
 
-def _weighted(weight: Array, values: Array) -> Array:
+def _weighted(weight: Array, values: Real) -> Array:
     return jnp.where(weight == 0, 0.0, weight * values)
 
 
-def _total(weight: Array, values: Array) -> Array:
+def _total(weight: Array, values: Real) -> Array:
     return special.total(jnp.where(weight == 0, 0.0, values), weight)
 
 
@@ -236,7 +245,7 @@ def _sum(f: Callable[[Any], Any], rows: Any) -> Any:
     shapes = jax.eval_shape(f, jax.tree.map(lambda x: x[0], blocks))
     zeros = jax.tree.map(lambda s: jnp.zeros(s.shape), shapes)
 
-    def add(carry: Any, block: Any) -> tuple[Any, None]:
+    def add(carry: T, block: Any) -> tuple[T, None]:
         return jax.tree.map(jnp.add, carry, jax.checkpoint(f)(block)), None
 
     return lax.scan(add, zeros, blocks)[0]

@@ -9,7 +9,7 @@ from jax import lax
 from jaxburr.compiling.code import SCALAR
 from jaxburr.compiling.fields import Constraint, bounded, constrained, real
 from jaxburr.compiling.record import Record, static
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Array, Boolean, Floats, Integer, Real
 from jaxburr.errors import DataError
 from jaxburr.model.requests import ExponentialMean, Fractile, Mean, Minimiser, Request
 from jaxburr.numerics.derivatives import implicit_root
@@ -18,6 +18,8 @@ from jaxburr.numerics.special import exprel
 
 # Newton's method for SQUAREX: after a relative step this small, the error is below rounding.
 _SETTLED, _MOST_STEPS = 1e-9, 100
+# Of Newton's method: the point, whether it still moves, and the steps taken.
+_Step = tuple[Array, Boolean, Integer]
 
 
 class Loss(Record):
@@ -27,13 +29,13 @@ class Loss(Record):
     `combine` the answers. Without them, the posterior risk is minimised numerically.
     """
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         raise NotImplementedError
 
     def requests(self) -> tuple[Request, ...]:
         raise NotImplementedError
 
-    def combine(self, *values: Array) -> Array:
+    def combine(self, *values: Real) -> Real:
         """The estimate from the answers. It lies between them, so errors do not grow."""
         return values[0]
 
@@ -46,7 +48,7 @@ class Loss(Record):
 class SquaredError(Loss):
     """(estimate - truth)². The estimate is the posterior mean."""
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate - truth) ** 2
 
     def requests(self) -> tuple[Request, ...]:
@@ -59,9 +61,9 @@ class Linex(Loss):
     The estimate is -ln E[exp(-aφ)] / a. At a = 0 it is its limit, the posterior mean.
     """
 
-    a: Array = real()
+    a: Floats = real()
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return _linex(self.a * (estimate - truth))
 
     def requests(self) -> tuple[Request, ...]:
@@ -69,16 +71,16 @@ class Linex(Loss):
 
 
 class _SquarexForm(Loss):
-    a: Array = real()
-    d: Array = constrained(Constraint(0.0, includes_lower=True))
+    a: Real = real()
+    d: Real = constrained(Constraint(0.0, includes_lower=True))
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return _linex(self.a * (estimate - truth)) + self.d * (estimate - truth) ** 2
 
     def requests(self) -> tuple[Request, ...]:
         return ExponentialMean(-self.a), Mean()
 
-    def _weights(self) -> tuple[Array, Array]:
+    def _weights(self) -> tuple[Real, Real]:
         """a² and 2d, scaled to sum to 1."""
         total = self.a**2 + 2 * self.d
         safe = jnp.where(total == 0, 1.0, total)
@@ -92,7 +94,7 @@ class Squarex(_SquarexForm):
     a (exp(a (x - L)) - 1) + 2d (x - M) = 0.
     """
 
-    def combine(self, *values: Array) -> Array:
+    def combine(self, *values: Real) -> Real:
         linex, mean = values
         args = tuple(jnp.broadcast_arrays(self.a, *self._weights(), mean - linex))
         a, asymmetric, symmetric, gap = lax.stop_gradient(args)
@@ -101,20 +103,21 @@ class Squarex(_SquarexForm):
         ceiling = jnp.log1p(symmetric * a * gap / asymmetric) / a
         shift = jnp.where(a * ceiling < a * symmetric * gap, ceiling, symmetric * gap)
 
-        def newton(carry: Any) -> Any:
+        def newton(carry: _Step) -> _Step:
             x, _, count = carry
             value = _squarex_equation(x, (a, asymmetric, symmetric, gap))
             step = value / (asymmetric * jnp.exp(a * x) + symmetric)
             return x - step, jnp.any(jnp.abs(step) > _SETTLED * jnp.abs(x)), count + 1
 
-        shift = lax.while_loop(lambda c: c[1] & (c[2] < _MOST_STEPS), newton, (shift, True, 0))[0]
-        return linex + implicit_root(_squarex_equation, shift, args)
+        first: _Step = (shift, True, 0)
+        root = lax.while_loop(lambda c: c[1] & (c[2] < _MOST_STEPS), newton, first)[0]
+        return linex + implicit_root(_squarex_equation, root, args)
 
 
 class SquarexApprox(_SquarexForm):
     """SQUAREX by the weighted average (a² L + 2d M) / (a² + 2d) of LINEX estimate and mean."""
 
-    def combine(self, *values: Array) -> Array:
+    def combine(self, *values: Real) -> Real:
         asymmetric, symmetric = self._weights()
         return asymmetric * values[0] + symmetric * values[1]
 
@@ -122,7 +125,7 @@ class SquarexApprox(_SquarexForm):
 class Absolute(Loss):
     """|estimate - truth|. The estimate is the posterior median."""
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return jnp.abs(estimate - truth)
 
     def requests(self) -> tuple[Request, ...]:
@@ -132,9 +135,9 @@ class Absolute(Loss):
 class Pinball(Loss):
     """p for each unit of underestimate, 1 - p of overestimate. The estimate is the p-quantile."""
 
-    p: Array = bounded(0, 1)
+    p: Floats = bounded(0, 1)
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return (truth - estimate) * (self.p - (truth < estimate))
 
     def requests(self) -> tuple[Request, ...]:
@@ -144,7 +147,7 @@ class Pinball(Loss):
 class SquaredLog(Loss):
     """(ln estimate - ln truth)² (Brown, 1968). The estimate is exp E[ln φ]."""
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return jnp.log(estimate / truth) ** 2
 
     def requests(self) -> tuple[Request, ...]:
@@ -154,9 +157,9 @@ class SquaredLog(Loss):
 class Entropy(Loss):
     """r^q - q ln r - 1 with r = estimate / truth. The estimate is E[φ^-q]^(-1/q)."""
 
-    q: Array = constrained(Constraint(), default=1.0)
+    q: Floats = constrained(Constraint(), default=1.0)
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return _linex(self.q * jnp.log(estimate / truth))
 
     def requests(self) -> tuple[Request, ...]:
@@ -166,7 +169,7 @@ class Entropy(Loss):
 class Precautionary(Loss):
     """(estimate - truth)² / estimate. The estimate is the square root of E[φ²]."""
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return (estimate - truth) ** 2 / estimate
 
     def requests(self) -> tuple[Request, ...]:
@@ -179,20 +182,20 @@ class Custom(Loss):
     It may have a kink or a jump where the estimate equals the truth.
     """
 
-    fn: Callable[[Array, Array], Array] = static()
+    fn: Callable[[Real, Real], Real] = static()
 
     def __post_init__(self) -> None:
         if not callable(self.fn):
             raise DataError(f"Custom needs a function of (estimate, truth), got {self.fn!r}")
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return self.fn(estimate, truth)
 
 
 class _TracedLoss(Loss):
     program: Program
 
-    def __call__(self, estimate: Array, truth: Array) -> Array:
+    def __call__(self, estimate: Real, truth: Real) -> Real:
         return jnp.vectorize(lambda e, t: self.program(Tracked(e), Tracked(t)).value)(
             estimate, truth
         )
@@ -219,13 +222,13 @@ def as_loss(loss: LossLike) -> Loss:
     return _TracedLoss(program)
 
 
-def _linex(x: Array) -> Array:
+def _linex(x: Real) -> Real:
     near = jnp.abs(x) < 1e-3
     s = jnp.where(near, x, 0.0)
     series = s * s / 2 * (1 + s / 3 * (1 + s / 4 * (1 + s / 5)))
     return jnp.where(near, series, jnp.expm1(x) - x)
 
 
-def _squarex_equation(shift: Array, args: tuple[Array, ...]) -> Array:
+def _squarex_equation(shift: Real, args: tuple[Real, ...]) -> Real:
     a, asymmetric, symmetric, gap = args
     return asymmetric * shift * exprel(a * shift) + symmetric * (shift - gap)

@@ -12,7 +12,7 @@ from jax import lax
 from jaxburr.compiling.fields import Constraint, bounded, positive, real
 from jaxburr.compiling.record import Record, declare_ranges, ranges_of, unchecked
 from jaxburr.compiling.traced import concrete
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Array, Boolean, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model
 from jaxburr.model.data import as_data, terms_of
@@ -52,7 +52,7 @@ class Prior(Record):
         }
         declare_ranges(cls, ranges)
 
-    def log_density(self, x: Any) -> Array:
+    def log_density(self, x: Any) -> Real:
         """The log-density, normalised if the evidence is wanted."""
         raise DataError(f"{type(self).__name__} must define log_density(self, x)")
 
@@ -66,18 +66,18 @@ class Prior(Record):
         """Where a prior of one parameter has mass. Searches and grids stay within it."""
         return Constraint()
 
-    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
+    def log_density_within(self, x: Real, constraint: Constraint) -> Real:
         """The log-density for a parameter with this range, renormalised if it is cut."""
         return self.log_density(x)
 
-    def sample_within(self, key: Array, constraint: Constraint) -> Array:
+    def sample_within(self, key: Array, constraint: Constraint) -> Real:
         return self.sample(key)
 
     def conditional_prior(self, name: str, others: Mapping[str, Real]) -> "Prior | None":
         """Of a joint prior: that of one parameter when the others are fixed, if it is known."""
         return None
 
-    def gamma_kernel(self) -> tuple[Array, Array] | None:
+    def gamma_kernel(self) -> tuple[Real, Real] | None:
         """Shape and rate, if the density is proportional to a gamma density."""
         return None
 
@@ -89,22 +89,22 @@ class _Standard(Prior):
     def support_range(self) -> Constraint:
         return Constraint(0.0)
 
-    def _log_above(self, x: Array) -> Array:
+    def _log_above(self, x: Real) -> Real:
         raise NotImplementedError
 
     def _is_cut(self, constraint: Constraint) -> bool:
         whole = constraint.is_positive and self.support_range().is_positive
         return constraint.lower is not None and not whole
 
-    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
-        if not self._is_cut(constraint):
+    def log_density_within(self, x: Real, constraint: Constraint) -> Real:
+        if constraint.lower is None or not self._is_cut(constraint):
             return self.log_density(x)
         log_mass = self._log_above(constraint.lower)
         if constraint.upper is not None:
             log_mass += jnp.log(-jnp.expm1(self._log_above(constraint.upper) - log_mass))
         return self.log_density(x) - log_mass
 
-    def sample_within(self, key: Array, constraint: Constraint) -> Array:
+    def sample_within(self, key: Array, constraint: Constraint) -> Real:
         if not self._is_cut(constraint):
             return self.sample(key)
         draw = lambda n: self.sample(jax.random.fold_in(key, n))
@@ -115,81 +115,81 @@ class _Standard(Prior):
 class Gamma(_Standard):
     """Density proportional to x^(shape - 1) exp(-rate x)."""
 
-    shape: Array = positive()
-    rate: Array = positive()
+    shape: Real = positive()
+    rate: Real = positive()
 
-    def log_density(self, x: Array) -> Array:
+    def log_density(self, x: Real) -> Real:
         return _log_gamma(x, self.shape, self.rate)
 
-    def sample(self, key: Array) -> Array:
+    def sample(self, key: Array) -> Real:
         return jax.random.gamma(key, self.shape) / self.rate
 
-    def _log_above(self, x: Array) -> Array:
+    def _log_above(self, x: Real) -> Real:
         return jnp.log(lax.igammac(self.shape, self.rate * x)) if x > 0 else 0.0
 
-    def gamma_kernel(self) -> tuple[Array, Array]:
+    def gamma_kernel(self) -> tuple[Real, Real]:
         return self.shape, self.rate
 
 
 class Exponential(_Standard):
     """Density rate exp(-rate x)."""
 
-    rate: Array = positive()
+    rate: Real = positive()
 
-    def log_density(self, x: Array) -> Array:
+    def log_density(self, x: Real) -> Real:
         return jnp.log(self.rate) - self.rate * x
 
-    def sample(self, key: Array) -> Array:
+    def sample(self, key: Array) -> Real:
         return jax.random.exponential(key) / self.rate
 
-    def _log_above(self, x: Array) -> Array:
+    def _log_above(self, x: Real) -> Real:
         return -self.rate * max(x, 0.0)
 
-    def gamma_kernel(self) -> tuple[Array, Array]:
+    def gamma_kernel(self) -> tuple[Real, Real]:
         return 1.0, self.rate
 
 
 class LogNormal(_Standard):
     """ln x is normal with mean mu and standard deviation sigma."""
 
-    mu: Array = real()
-    sigma: Array = positive()
+    mu: Real = real()
+    sigma: Real = positive()
 
-    def log_density(self, x: Array) -> Array:
+    def log_density(self, x: Real) -> Real:
         log_x = jnp.log(x)
         return normal.log_pdf((log_x - self.mu) / self.sigma) - jnp.log(self.sigma) - log_x
 
-    def sample(self, key: Array) -> Array:
+    def sample(self, key: Array) -> Real:
         return jnp.exp(self.mu + self.sigma * jax.random.normal(key))
 
-    def _log_above(self, x: Array) -> Array:
+    def _log_above(self, x: Real) -> Real:
         return normal.log_sf((np.log(x) - self.mu) / self.sigma) if x > 0 else 0.0
 
 
 class Normal(_Standard):
     """Mean mu and standard deviation sigma."""
 
-    mu: Array = real()
-    sigma: Array = positive()
+    mu: Real = real()
+    sigma: Real = positive()
 
-    def log_density(self, x: Array) -> Array:
+    def log_density(self, x: Real) -> Real:
         return normal.log_pdf((x - self.mu) / self.sigma) - jnp.log(self.sigma)
 
-    def sample(self, key: Array) -> Array:
+    def sample(self, key: Array) -> Real:
         return self.mu + self.sigma * jax.random.normal(key)
 
     def support_range(self) -> Constraint:
         return Constraint()
 
-    def _log_above(self, x: Array) -> Array:
+    def _log_above(self, x: Real) -> Real:
         return normal.log_sf((x - self.mu) / self.sigma)
 
 
 class Uniform(_Standard):
     """Flat between lower and upper."""
 
-    lower: Array = real()
-    upper: Array = real()
+    lower: Real = real()
+    upper: Real = real()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -197,25 +197,27 @@ class Uniform(_Standard):
         if lower is not None and upper is not None and np.any(lower >= upper):
             raise DataError(f"lower of Uniform must be below upper, got {lower} and {upper}")
 
-    def is_consistent(self) -> Array:
+    def is_consistent(self) -> Boolean:
         return self.lower < self.upper
 
-    def log_density(self, x: Array) -> Array:
+    def log_density(self, x: Real) -> Real:
         inside = (x >= self.lower) & (x <= self.upper)
         return jnp.where(inside, -jnp.log(self.upper - self.lower), -np.inf)
 
-    def sample(self, key: Array) -> Array:
+    def sample(self, key: Array) -> Real:
         return self.sample_within(key, Constraint())
 
     def support_range(self) -> Constraint:
         return Constraint(self.lower, self.upper)
 
-    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
+    def log_density_within(self, x: Real, constraint: Constraint) -> Real:
         shared = constraint.intersect(self.support_range())
+        assert shared.lower is not None and shared.upper is not None
         return jnp.zeros_like(x) - jnp.log(shared.upper - shared.lower)
 
-    def sample_within(self, key: Array, constraint: Constraint) -> Array:
+    def sample_within(self, key: Array, constraint: Constraint) -> Real:
         shared = constraint.intersect(self.support_range())
+        assert shared.lower is not None and shared.upper is not None
         return shared.lower + (shared.upper - shared.lower) * jax.random.uniform(key)
 
 
@@ -229,13 +231,13 @@ class Jeffreys(Prior):
     is_known_improper = True
     is_univariate = True
 
-    def log_density(self, x: Array) -> Array:
+    def log_density(self, x: Real) -> Real:
         return -jnp.log(x)
 
-    def log_density_within(self, x: Array, constraint: Constraint) -> Array:
+    def log_density_within(self, x: Real, constraint: Constraint) -> Real:
         return jnp.zeros_like(x) - log_jacobian(constraint, to_real(constraint, x))
 
-    def gamma_kernel(self) -> tuple[Array, Array]:
+    def gamma_kernel(self) -> tuple[Real, Real]:
         return 0.0, 0.0
 
 
@@ -247,20 +249,20 @@ class AlHussainiJaheen(Prior):
     in a dict under the key "c,k".
     """
 
-    alpha: Array = bounded(-1)
-    delta: Array = positive()
-    gamma: Array = positive()
-    beta: Array = positive()
+    alpha: Real = bounded(-1)
+    delta: Real = positive()
+    gamma: Real = positive()
+    beta: Real = positive()
 
     is_known_proper = True
     joint_parameters = ("c", "k")
 
-    def log_density(self, x: Any) -> Array:
+    def log_density(self, x: Any) -> Real:
         log_rate = jnp.log(x.c) - jnp.log(self.gamma)
         of_k = _log_gamma(x.k, self.alpha + 1, x.c / self.gamma, log_rate)
         return _log_gamma(x.c, self.delta, 1 / self.beta) + of_k
 
-    def sample(self, key: Array) -> dict[str, Array]:
+    def sample(self, key: Array) -> dict[str, Real]:
         first, second = jax.random.split(key)
         c = jax.random.gamma(first, self.delta) * self.beta
         return {"c": c, "k": jax.random.gamma(second, self.alpha + 1) * self.gamma / c}
@@ -295,7 +297,7 @@ def default(family: type[Model], data: Any, fixed: Any = None) -> dict[str, Prio
                 if c.unit
                 else LogNormal(0.0, _SHAPE_SPREAD)
             )
-        if c.upper is not None:
+        if c.lower is not None and c.upper is not None:
             return Uniform(c.lower, c.upper)
         if c.unit:
             return Normal(centre, _SCALE_SPREAD)
@@ -305,6 +307,6 @@ def default(family: type[Model], data: Any, fixed: Any = None) -> dict[str, Prio
     return {name: for_one(name, c) for name, c in free}
 
 
-def _log_gamma(x: Array, shape: Array, rate: Array, log_rate: Array = None) -> Array:
+def _log_gamma(x: Real, shape: Real, rate: Real, log_rate: Real | None = None) -> Real:
     log_rate = jnp.log(rate) if log_rate is None else log_rate
     return shape * log_rate - lax.lgamma(shape) + (shape - 1) * jnp.log(x) - rate * x

@@ -1,7 +1,7 @@
 """A model, its data and its prior, as one function of the free parameters."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from jaxburr.compiling.record import (
     static,
     unchecked,
 )
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Boolean, Real, Vector
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, check_parameter_names
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import PowerSums, Terms
 from jaxburr.numerics.links import from_real, log_jacobian, to_real
+
+M = TypeVar("M", bound=Model)
 
 
 class Problem(Record):
@@ -30,10 +32,10 @@ class Problem(Record):
     """
 
     terms: Terms
-    fixed: dict[str, Array]
+    fixed: dict[str, Real]
     model: type[Model] = static()
     prior: JointPrior | None = None
-    prior_power: Array = None
+    prior_power: Real | None = None
     sums: PowerSums | None = None
 
     @property
@@ -58,8 +60,8 @@ class Problem(Record):
             return own
         return [c.intersect(self.prior.support(n)) for n, c in zip(self.free, own, strict=True)]
 
-    def is_consistent(self) -> Array:
-        ok: Array = True
+    def is_consistent(self) -> Boolean:
+        ok: Boolean = True
         for name, value in self.fixed.items():
             ok = ok & ranges_of(self.model)[name].holds(value)
         return ok
@@ -73,10 +75,10 @@ class Problem(Record):
     def dist(self, u: Vector) -> Model:
         return self.dist_at(self.parameters(u))
 
-    def log_jacobian(self, u: Vector) -> Array:
+    def log_jacobian(self, u: Vector) -> Real:
         return sum(log_jacobian(c, x) for c, x in zip(self.ranges(), u, strict=True))
 
-    def log_prior(self, dist: Model) -> Array:
+    def log_prior(self, dist: Model) -> Real:
         value = 0.0 if self.prior is None else self.prior.log_density(dist)
         if self.prior_power is None:
             return value
@@ -84,16 +86,16 @@ class Problem(Record):
         jacobian = sum(log_jacobian(c, to_real(c, getattr(dist, name))) for name, c in pairs)
         return self.prior_power * (value + jacobian) - jacobian
 
-    def log_joint(self, dist: Model) -> Array:
+    def log_joint(self, dist: Model) -> Real:
         return self.terms.log_likelihood(dist, self.sums) + self.log_prior(dist)
 
 
-def log_height(u: Vector, problem: Problem) -> Array:
+def log_height(u: Vector, problem: Problem) -> Real:
     """The log-likelihood, plus the log-prior as a density of the family's own parameters."""
     return problem.log_joint(problem.dist(u))
 
 
-def log_density(u: Vector, problem: Problem) -> Array:
+def log_density(u: Vector, problem: Problem) -> Real:
     """The unnormalised log-posterior as a density of u."""
     return log_height(u, problem) + problem.log_jacobian(u)
 
@@ -105,7 +107,7 @@ def hoist(u: Vector, problem: Problem) -> Problem:
     return replace(problem, sums=problem.terms.power_sums(problem.dist(u)))
 
 
-def check_model(family: Any) -> type[Model]:
+def check_model(family: type[M]) -> type[M]:
     if isinstance(family, Model):
         raise DataError(f"give the family, {type(family).__name__}, and not a distribution")
     if not (isinstance(family, type) and issubclass(family, Model) and ranges_of(family)):
@@ -113,7 +115,7 @@ def check_model(family: Any) -> type[Model]:
     return family
 
 
-def check_fixed(family: type[Model], fixed: Any) -> dict[str, Array]:
+def check_fixed(family: type[Model], fixed: Any) -> dict[str, Real]:
     if fixed is None:
         return {}
     if not isinstance(fixed, Mapping):

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from jaxburr.compiling.fields import bounded, real
 from jaxburr.compiling.record import Record, static
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Floats, Integer, Real
 from jaxburr.numerics.programs import Program
 
 
@@ -25,14 +25,14 @@ class Mean(Request):
 class ExponentialMean(Request):
     """ln E[exp(sφ)] / s, or with `log` the power mean E[φ^s]^(1/s). At s = 0, the `Mean`."""
 
-    s: Array = real()
+    s: Floats = real()
     log: bool = static(default=False)
 
 
 class Fractile(Request):
     """The p-quantile of φ."""
 
-    p: Array = bounded(0, 1)
+    p: Floats = bounded(0, 1)
 
     passes = 3
 
@@ -40,7 +40,7 @@ class Fractile(Request):
 class Shortest(Request):
     """Both ends of the shortest interval that holds φ with probability `level`."""
 
-    level: Array = bounded(0, 1)
+    level: Floats = bounded(0, 1)
 
     size, passes = 2, 100
 
@@ -56,7 +56,7 @@ class Minimiser(Request):
 class Forecast(Request):
     """The log-time that a future observation stays below with probability p."""
 
-    p: Array = bounded(0, 1)
+    p: Floats = bounded(0, 1)
 
     passes = 10
 
@@ -68,7 +68,7 @@ class Answer(NamedTuple):
     that failed, and 0 for a verdict that is final.
     """
 
-    value: Array
-    error: Array
-    status: Array
-    doubt: Array
+    value: Real
+    error: Real
+    status: Integer
+    doubt: Real

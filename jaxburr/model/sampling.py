@@ -29,7 +29,7 @@ def order_statistics(key: Array, dist: Distribution, at_risk: Array) -> Array:
     with none at risk pad, and repeat the last time.
     """
     rates = jnp.where(at_risk > 0, at_risk, np.inf)
-    return dist.invert_y(running_sum(exponentials(key, at_risk.size) / rates))
+    return jnp.asarray(dist.invert_y(running_sum(exponentials(key, at_risk.size) / rates)))
 
 
 def at_risk(removed: Array) -> Array:
@@ -39,4 +39,4 @@ def at_risk(removed: Array) -> Array:
 
 def record_log_times(dist: Distribution, levels: Array, lower: bool) -> Array:
     """Log-times at which -ln S, or for lower records -ln F, reaches `levels`."""
-    return dist.invert_y(-special.log1mexp(-levels) if lower else levels)
+    return jnp.asarray(dist.invert_y(-special.log1mexp(-levels) if lower else levels))

@@ -5,7 +5,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Real
 from jaxburr.model.base import Limit, Rough
 from jaxburr.model.families.pareto import Pareto, fit_pareto
 from jaxburr.model.families.weibull import Weibull
@@ -16,27 +16,27 @@ from jaxburr.numerics import special
 class BurrForm(Family):
     """Closed forms for every family with S(t) = (1 + (t / scale)^c)^-k."""
 
-    def _form(self) -> tuple[Array, Array, Array]:
+    def _form(self) -> tuple[Real, Real, Real]:
         """c, k and ln scale."""
         raise NotImplementedError
 
-    def logsf_y(self, y: Array) -> Array:
+    def logsf_y(self, y: Real) -> Real:
         c, k, shift = self._form()
         return -k * special.softplus(c * (y - shift))
 
-    def loghazard_y(self, y: Array) -> Array:
+    def loghazard_y(self, y: Real) -> Real:
         c, k, shift = self._form()
         return jnp.log(c) + jnp.log(k) - y - special.softplus_pair(c * (y - shift))[1]
 
-    def logcumhazard_y(self, y: Array) -> Array:
+    def logcumhazard_y(self, y: Real) -> Real:
         c, k, shift = self._form()
         return jnp.log(k) + special.log_softplus(c * (y - shift))
 
-    def invert_y(self, cum_hazard: Array) -> Array:
+    def invert_y(self, cum_hazard: Real) -> Real:
         c, k, shift = self._form()
         return shift + special.log_expm1(cum_hazard / k) / c
 
-    def log_mean_life(self) -> Array:
+    def log_mean_life(self) -> Real:
         c, k, shift = self._form()
         exists = c * k > 1
         c, k = jnp.where(exists, c, 2.0), jnp.where(exists, k, 1.0)
@@ -63,7 +63,7 @@ class Burr12(BurrForm):
         ),
     )
 
-    def _form(self) -> tuple[Array, Array, Array]:
+    def _form(self) -> tuple[Real, Real, Real]:
         return self.c, self.k, 0.0
 
     @classmethod
@@ -91,7 +91,7 @@ class Burr12Scaled(BurrForm):
         ),
     )
 
-    def _form(self) -> tuple[Array, Array, Array]:
+    def _form(self) -> tuple[Real, Real, Real]:
         return self.c, self.k, jnp.log(self.scale)
 
     @classmethod

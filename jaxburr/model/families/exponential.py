@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Real
 from jaxburr.model.base import Rough
 from jaxburr.model.family import Family
 from jaxburr.numerics import special
@@ -16,19 +16,19 @@ class Exponential(Family):
 
     power_parameter = "rate"
 
-    def logcumhazard_y(self, y: Array) -> Array:
+    def logcumhazard_y(self, y: Real) -> Real:
         return jnp.log(self.rate) + y
 
-    def logsf_y(self, y: Array) -> Array:
+    def logsf_y(self, y: Real) -> Real:
         return -self.rate * jnp.exp(y)
 
-    def loghazard_y(self, y: Array) -> Array:
+    def loghazard_y(self, y: Real) -> Real:
         return jnp.log(self.rate) + jnp.zeros_like(y)
 
-    def invert_y(self, cum_hazard: Array) -> Array:
+    def invert_y(self, cum_hazard: Real) -> Real:
         return special.log(cum_hazard) - jnp.log(self.rate)
 
-    def log_mean_life(self) -> Array:
+    def log_mean_life(self) -> Real:
         return -jnp.log(self.rate)
 
     @classmethod

@@ -5,7 +5,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Real
 from jaxburr.model.base import Rough
 from jaxburr.model.family import Family
 from jaxburr.numerics import special
@@ -17,22 +17,22 @@ class _GenExpForm(Family):
     power_parameter = "theta"
     power_of = "cdf"
 
-    def _log_scale(self) -> Array:
+    def _log_scale(self) -> Real:
         return 0.0
 
-    def _log_minus_log_cdf(self, y: Array) -> Array:
+    def _log_minus_log_cdf(self, y: Real) -> Real:
         return jnp.log(self.theta) + special.swap_tails(y - self._log_scale())
 
-    def logcdf_y(self, y: Array) -> Array:
+    def logcdf_y(self, y: Real) -> Real:
         return -jnp.exp(self._log_minus_log_cdf(y))
 
-    def logsf_y(self, y: Array) -> Array:
+    def logsf_y(self, y: Real) -> Real:
         return special.log_complement(self._log_minus_log_cdf(y))
 
-    def logcumhazard_y(self, y: Array) -> Array:
+    def logcumhazard_y(self, y: Real) -> Real:
         return special.swap_tails(self._log_minus_log_cdf(y))
 
-    def loghazard_y(self, y: Array) -> Array:
+    def loghazard_y(self, y: Real) -> Real:
         # ln f - ln S, with the -t that both share taken out.
         z = y - self._log_scale()
         base = special.swap_tails(z)
@@ -40,11 +40,11 @@ class _GenExpForm(Family):
         log_ratio = self.logsf_y(y) - self._log_minus_log_cdf(y)
         return -excess - (self.theta - 1) * jnp.exp(base) - log_ratio - self._log_scale()
 
-    def invert_y(self, cum_hazard: Array) -> Array:
+    def invert_y(self, cum_hazard: Real) -> Real:
         level = special.swap_tails(special.log(cum_hazard)) - jnp.log(self.theta)
         return self._log_scale() + special.swap_tails(level)
 
-    def log_mean_life(self) -> Array:
+    def log_mean_life(self) -> Real:
         # digamma(1 + theta) - digamma(1), by its series in zeta values where that cancels.
         x = jnp.minimum(self.theta, 1e-3)
         zetas = (np.pi**2 / 6, 1.2020569031595942, np.pi**4 / 90, 1.03692775514337)
@@ -66,7 +66,7 @@ class GenExpScaled(_GenExpForm):
 
     scale: Real = positive(unit=1)
 
-    def _log_scale(self) -> Array:
+    def _log_scale(self) -> Real:
         return jnp.log(self.scale)
 
     @classmethod

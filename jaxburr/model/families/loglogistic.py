@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Real
 from jaxburr.model.base import Rough
 from jaxburr.model.families.burr12 import BurrForm
 
@@ -14,7 +14,7 @@ class LogLogistic(BurrForm):
     shape: Real = positive()
     scale: Real = positive(unit=1)
 
-    def _form(self) -> tuple[Array, Array, Array]:
+    def _form(self) -> tuple[Real, Real, Real]:
         return self.shape, jnp.ones_like(self.shape), jnp.log(self.scale)
 
     @classmethod

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Real
 from jaxburr.model.base import Limit, Rough
 from jaxburr.model.families.burr12 import BurrForm
 from jaxburr.model.families.exponential import Exponential
@@ -18,7 +18,7 @@ class Lomax(BurrForm):
     power_parameter = "k"
     limiting_families = (Limit("exponential", Exponential, ("k", "scale"), "k and scale grow"),)
 
-    def _form(self) -> tuple[Array, Array, Array]:
+    def _form(self) -> tuple[Real, Real, Real]:
         return 1.0, self.k, jnp.log(self.scale)
 
     @classmethod

@@ -10,8 +10,8 @@ from jax import lax
 
 from jaxburr.compiling.fields import positive
 from jaxburr.compiling.record import unchecked
-from jaxburr.compiling.types import Array, Real
-from jaxburr.model.base import Rough
+from jaxburr.compiling.types import Real
+from jaxburr.model.base import Model, Rough
 from jaxburr.model.family import Family
 from jaxburr.model.likelihood import Terms
 from jaxburr.model.problem import Problem, log_height
@@ -29,18 +29,18 @@ class Pareto(Family):
 
     power_parameter = "index"
 
-    def logsf_y(self, y: Array) -> Array:
+    def logsf_y(self, y: Real) -> Real:
         return -self.index * jnp.maximum(y - jnp.log(self.threshold), 0.0)
 
-    def loghazard_y(self, y: Array) -> Array:
+    def loghazard_y(self, y: Real) -> Real:
         # The margin keeps a failure at the threshold inside, whatever exp and log round to.
         inside = y >= jnp.log(self.threshold) - 1e-14 * (1 + jnp.abs(y))
         return jnp.where(inside, jnp.log(self.index) - y, -np.inf)
 
-    def invert_y(self, cum_hazard: Array) -> Array:
+    def invert_y(self, cum_hazard: Real) -> Real:
         return jnp.log(self.threshold) + cum_hazard / self.index
 
-    def log_mean_life(self) -> Array:
+    def log_mean_life(self) -> Real:
         index = jnp.where(self.index > 1, self.index, 2.0)
         return jnp.where(self.index > 1, jnp.log(self.threshold * index / (index - 1)), np.inf)
 
@@ -49,12 +49,12 @@ class Pareto(Family):
         return [{}]
 
 
-def fit_pareto(terms: Terms, fixed: Mapping[str, Real]) -> tuple[Family, Real]:
+def fit_pareto(terms: Terms, fixed: Mapping[str, Real]) -> tuple[Model, Real]:
     """The likelihood jumps or kinks in the threshold, so Newton's method is not used on it."""
     threshold = fixed.get("threshold")
     is_plain = terms.is_gamma_kernel(Pareto)
 
-    def profile(threshold: Array) -> tuple[Family, Array]:
+    def profile(threshold: Real) -> tuple[Model, Real]:
         sums = terms.power_sums(unchecked(Pareto, index=1.0, threshold=threshold))
         if is_plain:
             index = sums.events / sums.exposure
