@@ -1,42 +1,45 @@
 """Empirical Bayes: hyperparameters by maximum marginal likelihood."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from jaxburr.bayes.marginal import Tuning, marginal_work, maximise_marginal, plan_tuning
 from jaxburr.bayes.methods.choice import pick_method
 from jaxburr.bayes.posterior import Posterior, posterior, solver_of, with_solver
-from jaxburr.classical.results import settle
+from jaxburr.classical.results import Reported, settle
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.traced import concrete
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
-from jaxburr.model.family import Family
+from jaxburr.model.base import Model
+from jaxburr.model.joint_prior import PriorLike
 from jaxburr.model.problem import Problem
 
+M = TypeVar("M", bound=Model, covariant=True)
 
-class EmpiricalFit(Record):
+
+class EmpiricalFit(Record, Generic[M]):
     """Made by `jaxburr.empirical_bayes`. `prior` has the form in which it was given."""
 
     prior: Any
-    posterior: Posterior
+    posterior: Posterior[M]
     log_marginal: Array
-    status: Array
+    status: Reported
     marginal: str = static()
 
 
 def empirical_bayes(
-    family: type[Family],
+    family: type[M],
     data: Any,
-    prior: Any,
-    fixed: Mapping[str, Array] | None = None,
+    prior: PriorLike | None,
+    fixed: Mapping[str, Real] | None = None,
     marginal: str = "joint",
     *,
     hold: str | Sequence[str] = (),
     method: str = "auto",
     throw: bool = True,
-) -> EmpiricalFit:
+) -> EmpiricalFit[M]:
     """Estimate the hyperparameters of `prior`, starting from its values, and form the posterior.
 
     `marginal` is "joint", the true marginal likelihood of a sample whose units share their
@@ -57,11 +60,11 @@ def empirical_bayes(
             return f"{subject} has no finite maximum; hold a hyperparameter to keep the prior wide"
         return subject
 
-    status = settle(status, throw, what)
+    reported = settle(status, throw, what)
     assert problem.prior is not None
     tuned = with_solver(start, problem=problem)
     estimated = tuned.prior if prior is None else problem.prior.in_form_of(prior)
-    return EmpiricalFit(estimated, tuned, log_marginal, status, marginal)
+    return EmpiricalFit(estimated, tuned, log_marginal, reported, marginal)
 
 
 @kernel("empirical Bayes", work=marginal_work)

@@ -11,7 +11,7 @@ from jaxburr.bayes.methods.base import Method
 from jaxburr.compiling.fields import real
 from jaxburr.compiling.record import replace, static
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Boolean, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model import sampling
 from jaxburr.model.base import NO_COLUMNS, Model
@@ -23,6 +23,12 @@ from jaxburr.numerics.roots import find_root
 from jaxburr.numerics.special import log, log1mexp
 
 MAX_STEPS = 10_000
+# A forecast on the log scale: a typical miss of the first guess, and the tolerance in that unit.
+_SCALE, _TOLERANCE = 2.0, 1e-11
+# A larger residual is a jump, not a crossing.
+_JUMP = 1e-4
+# Beyond this log-time, doubt is relative to it.
+_HUGE_LOG_TIME = 100
 
 
 class Outlasts(Functional):
@@ -32,18 +38,18 @@ class Outlasts(Functional):
     records after `origin`. For lower records, beyond means below.
     """
 
-    origin: Array
-    units: Array
+    origin: Real
+    units: Real
     steps: int = static()
     kind: str = static()
-    y: Array = real()
+    y: Real = real()
 
     is_probability = True
 
-    def is_consistent(self) -> Array:
+    def is_consistent(self) -> Boolean:
         return (self.units >= self.steps) & ~jnp.isnan(self.origin) & ~jnp.isnan(self.y)
 
-    def log_size(self, model: Model) -> Array:
+    def log_size(self, model: Model) -> Real:
         dist = model.at(NO_COLUMNS)
         tail = dist.logcdf_y if self.kind == "lower_records" else dist.logsf_y
         is_new = self.origin == -np.inf
@@ -60,9 +66,9 @@ class Outlasts(Functional):
         else:
             ways = jnp.cumsum(jnp.log((self.units - j + 1) / j))
             terms = ways + j * log1mexp(-exposure) - (self.units - j) * exposure
-        return jax.nn.logsumexp(jnp.concatenate([none[None], terms]))
+        return jax.nn.logsumexp(jnp.concatenate([jnp.asarray(none)[None], terms]))
 
-    def away(self, x: Array) -> Array:
+    def away(self, x: Real) -> Array:
         """The log-time at a distance e^x beyond the origin; for lower records, in 1 / t."""
         if self.kind == "lower_records":
             return -jnp.logaddexp(-self.origin, x)
@@ -112,7 +118,7 @@ def draw_future(key: Array, event: Outlasts, truth: Model) -> Array:
     return sampling.record_log_times(dist, level, lower)
 
 
-def forecast(state: Method, event: Outlasts, p: Array) -> Answer:
+def forecast(state: Method, event: Outlasts, p: Real) -> Answer:
     """The p-quantile of the event's log-time, by solving for its predictive probability."""
     is_lower = event.kind == "lower_records"
     log_beyond = jnp.log(p) if is_lower else jnp.log1p(-p)
@@ -127,14 +133,16 @@ def forecast(state: Method, event: Outlasts, p: Array) -> Answer:
         return jnp.log(hazard / -log_beyond), chance.doubt / hazard
 
     guess = (-event.y if is_lower else event.y) - 1.0
-    root = find_root(gap, (state, event, log_beyond), guess, 2.0, tolerance=1e-11, has_extra=True)
+    root = find_root(
+        gap, (state, event, log_beyond), guess, _SCALE, tolerance=_TOLERANCE, has_extra=True
+    )
     value, gain = jax.jvp(event.away, (root.x,), (jnp.ones(()),))
     error = lax.stop_gradient((root.extra + jnp.abs(root.residual)) / root.slope * jnp.abs(gain))
     # A jump instead of a crossing means that the chance could not be computed around the root.
     failure = Status.APPROXIMATION_FAILED if state.is_approximation else Status.NOT_CONVERGED
-    status = first_failure(flag(~root.found | (jnp.abs(root.residual) > 1e-4), failure))
+    status = first_failure(flag(~root.found | (jnp.abs(root.residual) > _JUMP), failure))
     # Far beyond the range of a float, only the relative error of the log-time can be small.
-    doubt = error / jnp.maximum(1.0, jnp.abs(lax.stop_gradient(value)) / 100)
+    doubt = error / jnp.maximum(1.0, jnp.abs(lax.stop_gradient(value)) / _HUGE_LOG_TIME)
     if state.is_approximation:
         error, doubt = np.nan, jnp.where(root.extra == np.inf, np.inf, 0.0)
     return state.judged(value, error, doubt, status)

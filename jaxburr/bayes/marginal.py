@@ -12,7 +12,7 @@ from jaxburr.bayes.methods.quadrature import Quadrature
 from jaxburr.classical.effort import REFUSE, STANDARD
 from jaxburr.classical.results import choose
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.errors import DataError, Status
 from jaxburr.model.base import NO_COLUMNS
 from jaxburr.model.joint_prior import JointPrior
@@ -61,7 +61,7 @@ def marginal_work(problem: Problem, tuning: Tuning, is_gamma: bool) -> float:
 def maximise_marginal(
     problem: Problem, tuning: Tuning, is_gamma: bool
 ) -> tuple[Problem, Array, Array]:
-    """The model with its estimated prior, the log marginal likelihood there, and the status.
+    """The problem with its estimated prior, the log marginal likelihood there, and the status.
 
     `is_gamma` says that the posterior of the whole sample is a gamma distribution.
     """
@@ -73,7 +73,7 @@ def maximise_marginal(
         values = {n: from_real(known[n][1], x) for n, x in zip(tuning.names, v, strict=True)}
         return replace(problem, prior=problem.prior.with_hyperparameters(values))
 
-    def objective(v: Vector, problem: Problem) -> Array:
+    def objective(v: Vector, problem: Problem) -> Real:
         problem = tuned(v, problem)
         if tuning.marginal == "joint":
             return gamma_posterior(problem)[2] if is_gamma else _log_evidence(problem)
@@ -100,23 +100,23 @@ class _Mixture:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
-    def _log_mean_of(self, failed: float, y: Array) -> Array:
+    def _log_mean_of(self, failed: float, y: Array) -> Real:
         def one(log_time: Array) -> Array:
             terms = Terms(Points(log_time[None], np.full(1, failed), np.ones(1)))
             return _log_evidence(replace(self.problem, terms=terms))
 
         return jax.vmap(one)(y) if len(self.problem.free) == 1 else lax.map(one, y)
 
-    def logsf_y(self, y: Array) -> Array:
+    def logsf_y(self, y: Array) -> Real:
         return self._log_mean_of(0.0, y)
 
-    def loghazard_y(self, y: Array) -> Array:
+    def loghazard_y(self, y: Array) -> Real:
         return self._log_mean_of(1.0, y) - self.logsf_y(y)
 
-    def logcumhazard_y(self, y: Array) -> Array:
+    def logcumhazard_y(self, y: Array) -> Real:
         return jnp.log(-self.logsf_y(y))
 
-    def logcdf_y(self, y: Array) -> Array:
+    def logcdf_y(self, y: Array) -> Real:
         return special.log_complement(self.logcumhazard_y(y))
 
 
@@ -131,7 +131,7 @@ class _GammaMixture(_Mixture):
         self.unit = problem.dist_at((1.0,)).at(NO_COLUMNS)
         self.power_of = problem.model.power_of
 
-    def _log_mean_of(self, failed: float, y: Array) -> Array:
+    def _log_mean_of(self, failed: float, y: Array) -> Real:
         of_sf = self.power_of == "sf"
         log_tail = self.unit.logsf_y(y) if of_sf else self.unit.logcdf_y(y)
         log_mixed = -self.shape * special.log1p(-log_tail / self.rate)

@@ -1,7 +1,7 @@
 """The posterior, and everything that can be asked of it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jaxburr.bayes.methods.choice import pick_method
 from jaxburr.bayes.prediction import Prediction
 from jaxburr.bayes.solver import Solver
 from jaxburr.classical import effort
-from jaxburr.classical.results import Estimate, Interval, choose, masked, settle
+from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
 from jaxburr.classical.search import find_mode, search_work
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import (
@@ -23,14 +23,14 @@ from jaxburr.compiling.record import (
     replace,
 )
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Boolean, Numbers, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model import priors
+from jaxburr.model.base import Model
 from jaxburr.model.data import Data, as_data, terms_of
-from jaxburr.model.family import Family
-from jaxburr.model.functionals import as_functional
-from jaxburr.model.joint_prior import bind_prior
-from jaxburr.model.losses import as_loss
+from jaxburr.model.functionals import FunctionalLike, as_functional
+from jaxburr.model.joint_prior import PriorLike, bind_prior
+from jaxburr.model.losses import LossLike, as_loss
 from jaxburr.model.problem import Problem, check_fixed, check_model, log_density, log_height
 from jaxburr.model.requests import Fractile, Shortest
 from jaxburr.numerics import newton
@@ -40,16 +40,18 @@ from jaxburr.numerics.links import from_real
 # A search that has run this far in an unconstrained coordinate is at an end of its range.
 _AT_AN_END = 15.0
 
+M = TypeVar("M", bound=Model, covariant=True)
+
 
 def posterior(
-    family: type[Family],
+    family: type[M],
     data: Any,
-    prior: Any = None,
-    fixed: Mapping[str, Array] | None = None,
+    prior: PriorLike | None = None,
+    fixed: Mapping[str, Real] | None = None,
     method: str = "auto",
     *,
     throw: bool = True,
-) -> "Posterior":
+) -> "Posterior[M]":
     """The posterior of a family's free parameters.
 
     `prior` is a dict with a prior for each free parameter, a joint prior, or None for
@@ -67,7 +69,7 @@ def posterior(
     return Posterior(data, Solver(problem, pick_method(method, problem), throw))
 
 
-class Posterior(Record):
+class Posterior(Record, Generic[M]):
     """Made by `jaxburr.posterior`. Its estimates share their work.
 
     A functional `phi` is a parameter's name, `Reliability(t)`, `Hazard(t)`, `Quantile(p)`,
@@ -83,8 +85,8 @@ class Posterior(Record):
         return self._solver.problem
 
     @property
-    def family(self) -> type[Family]:
-        return self._problem.model
+    def family(self) -> type[M]:
+        return cast(type[M], self._problem.model)
 
     @property
     def method(self) -> str:
@@ -104,11 +106,13 @@ class Posterior(Record):
         return parts.get(None, parts)
 
     @property
-    def status(self) -> Array:
+    def status(self) -> Reported:
         """Whether the posterior exists and could be computed. This never raises."""
         return settle(self._solver.evidence().status, False, None)
 
-    def estimate(self, phi: Any, loss: Any = None, *, throw: bool | None = None) -> Estimate:
+    def estimate(
+        self, phi: FunctionalLike, loss: LossLike = None, *, throw: bool | None = None
+    ) -> Estimate:
         """The Bayes estimate of `phi`; the default, squared error, gives the posterior mean."""
         functional, rule = as_functional(phi, self.family), as_loss(loss)
         answers = [self._solver.ask(functional, request) for request in rule.requests()]
@@ -117,15 +121,15 @@ class Posterior(Record):
             answer, throw, lambda: f"{_name(phi)} under {_name(loss or rule)}"
         )
 
-    def quantile(self, phi: Any, p: Array, *, throw: bool | None = None) -> Estimate:
+    def quantile(self, phi: FunctionalLike, p: Numbers, *, throw: bool | None = None) -> Estimate:
         """The posterior p-quantile of `phi`."""
         answer = self._solver.ask(as_functional(phi, self.family), Fractile(p))
         return self._solver.estimate(answer, throw, lambda: f"a quantile of {_name(phi)}")
 
     def interval(
         self,
-        phi: Any,
-        level: Array = 0.95,
+        phi: FunctionalLike,
+        level: Numbers = 0.95,
         kind: str = "equal_tailed",
         *,
         throw: bool | None = None,
@@ -149,7 +153,7 @@ class Posterior(Record):
         return Prediction(self._solver, future_event(self.data, steps, new_units))
 
     @property
-    def mode(self) -> Family:
+    def mode(self) -> M:
         """The distribution at the highest posterior density in the family's own parameters."""
         dist, status = _mode(self._problem, level=effort.STANDARD)
         if concrete(status) == Status.NOT_CONVERGED:
@@ -169,7 +173,7 @@ class Posterior(Record):
             ).value
         return self._solver.estimate(answer, None, lambda: "the log evidence").value
 
-    def log_density(self, position: Mapping[str, Array]) -> Array:
+    def log_density(self, position: Mapping[str, Numbers]) -> Real:
         """The unnormalised log-posterior as a plain JAX function, for MCMC libraries.
 
         `position` maps each name in `parameters` to an unconstrained coordinate (the logarithm of
@@ -177,15 +181,15 @@ class Posterior(Record):
         """
         return log_density(self._coordinates(position), self._problem)
 
-    def distribution(self, position: Mapping[str, Array]) -> Family:
+    def distribution(self, position: Mapping[str, Numbers]) -> M:
         """The distribution at a position of `log_density`; arrays of draws give arrays."""
-        return self._problem.dist(self._coordinates(position))
+        return cast(M, self._problem.dist(self._coordinates(position)))
 
     def __repr__(self) -> str:
         parts = f"{self.family.__name__}, {self.data!r}, {self.prior!r}, method={self.method!r}"
         return f"Posterior({parts})"
 
-    def _coordinates(self, position: Mapping[str, Array]) -> tuple[Array, ...]:
+    def _coordinates(self, position: Mapping[str, Numbers]) -> tuple[Array, ...]:
         if not isinstance(position, Mapping) or set(position) != set(self.parameters):
             raise DataError(f"a position is a dict with the keys {', '.join(self.parameters)}")
         return tuple(jnp.asarray(position[name], dtype=float) for name in self._problem.free)
@@ -195,17 +199,17 @@ def solver_of(post: Posterior) -> Solver:
     return post._solver
 
 
-def with_solver(post: Posterior, **changes: object) -> Posterior:
+def with_solver(post: Posterior[M], **changes: object) -> Posterior[M]:
     """The same posterior with some fields of its solver changed."""
     return Posterior(post.data, replace(post._solver, **changes))
 
 
 @kernel("a posterior mode", work=lambda problem, level: search_work(problem))
-def _mode(problem: Problem, *, level: int) -> tuple[Family, Array]:
+def _mode(problem: Problem, *, level: int) -> tuple[Model, Array]:
     mode = newton.differentiable(log_height, find_mode(log_height, problem, level), problem)
     # A plateau at an end of a uniform prior is a mode on that end.
-    at_an_end: Array = mode.status == Status.NO_MAXIMUM.value
-    runs: Array = False
+    at_an_end: Boolean = mode.status == Status.NO_MAXIMUM.value
+    runs: Boolean = False
     for name, constraint, u in zip(problem.free, problem.ranges(), mode.x, strict=True):
         own = ranges_of(problem.model)[name]
         end = from_real(constraint, jnp.sign(u) * np.inf)
@@ -224,6 +228,6 @@ def _name(thing: Any) -> str:
     return repr(thing) if isinstance(thing, Record) else getattr(thing, "__name__", repr(thing))
 
 
-def _host(x: Array) -> Array:
+def _host(x: Real) -> Array:
     """JAX would compile even an index."""
-    return x if is_traced(x) else np.asarray(x)
+    return cast(Array, x) if is_traced(x) else np.asarray(x)

@@ -9,7 +9,7 @@ from jaxburr.classical.results import Estimate, Interval
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.record import Record, checked, replace
 from jaxburr.compiling.traced import concrete
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Numbers
 from jaxburr.model.requests import Answer, Forecast, Mean, Shortest
 
 
@@ -19,17 +19,17 @@ class Prediction(Record):
     _solver: Solver
     _event: Outlasts
 
-    def quantile(self, p: Array, *, throw: bool | None = None) -> Estimate:
+    def quantile(self, p: Numbers, *, throw: bool | None = None) -> Estimate:
         """The time that the observation stays below with probability p."""
         return self._solver.estimate(self._quantile(p), throw, lambda: "the prediction")
 
-    def interval(self, level: Array = 0.95, *, throw: bool | None = None) -> Interval:
+    def interval(self, level: Numbers = 0.95, *, throw: bool | None = None) -> Interval:
         """The equal-tailed prediction interval."""
         tail = (1 - Shortest(level).level) / 2
         ends = self._quantile(tail), self._quantile(1 - tail)
         return self._solver.interval(*ends, throw, lambda: "the prediction interval")
 
-    def sf(self, y: Array, *, throw: bool | None = None) -> Estimate:
+    def sf(self, y: Numbers, *, throw: bool | None = None) -> Estimate:
         """The probability that the observation exceeds the time y, which may be an array."""
         y = checked(y, Constraint(0.0, includes_lower=True), "the time")
         event = replace(self._event, y=jnp.log(jnp.where(y == 0, 1e-300, y)))
@@ -50,7 +50,7 @@ class Prediction(Record):
             return "the life of a new unit"
         return f"failure {event.steps} of {float(event.units):g} new units"
 
-    def _quantile(self, p: Array) -> Answer:
+    def _quantile(self, p: Numbers) -> Answer:
         answer = self._solver.ask(self._event, Forecast(p))
         time = jnp.exp(answer.value)
         return replace(answer, value=time, error=answer.error * time)

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, is_valid
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
+from jaxburr.model.base import NO_COLUMNS, Model
 from jaxburr.model.data import as_data, terms_of
-from jaxburr.model.family import Family
 from jaxburr.model.problem import Problem, check_fixed, check_model
 from jaxburr.numerics.arrays import nan_unless
 from jaxburr.numerics.roots import find_root
@@ -25,7 +25,7 @@ class Bounds(Record):
     estimate: Array
 
 
-def mle_bounds(family: type[Family], data: Any, fixed: Mapping[str, Array] | None = None) -> Bounds:
+def mle_bounds(family: type[Model], data: Any, fixed: Mapping[str, Real] | None = None) -> Bounds:
     """Bounds on the MLE of k in S = S1^k, such as Burr XII's with c fixed.
 
     With r unobserved and m observed failures, q = -ln S1 at the first of those and w the
@@ -45,7 +45,9 @@ def mle_bounds(family: type[Family], data: Any, fixed: Mapping[str, Array] | Non
 def _bounds(problem: Problem) -> Bounds:
     unit, lefts = problem.dist_at((1.0,)), problem.terms.lefts
     _, m, w = problem.terms.power_sums(unit)
-    r, q = (0.0, 1.0) if lefts is None else (lefts.weight[0], -unit.logsf_y(lefts.y[0]))
+    r, q = (
+        (0.0, 1.0) if lefts is None else (lefts.weight[0], -unit.at(NO_COLUMNS).logsf_y(lefts.y[0]))
+    )
 
     rho = (m - 2 * r) * q - 6 * w
     radical = jnp.sqrt(rho**2 + 24 * q * w * (m + r))

@@ -10,7 +10,7 @@ from jax import lax
 
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import is_valid
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional, common_shape, field_element
 from jaxburr.model.problem import Problem, log_height
@@ -21,13 +21,15 @@ from jaxburr.numerics.linalg import dot, factorise
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.roots import find_root
 
-# How far a profile is followed on the link scale, beyond 20 standard errors, before its limit is
-# taken to be the end of the range. For a positive quantity that is a factor of 1e26.
-_REACH = 60.0
+# How far a profile is followed on the link scale, beyond so many standard errors, before its limit
+# is taken to be the end of the range. For a positive quantity that is a factor of 1e26.
+_REACH, _REACH_IN_ERRORS = 60.0, 20
 # Of the spring that ties φ to an anchor, relative to the likelihood's own curvature.
 _STIFFNESS = 30.0
 # Evaluations of each row in the nested searches for two profile limits.
 PROFILE_PASSES = 1000
+# In standard errors: how closely a limit is solved for, and a residual that shows a jump instead.
+_TOLERANCE, _JUMP = 1e-10, 1e-6
 
 
 def _work(problem: Problem, _: Optimum, phi: Functional, request: Shortest, *, kind: str) -> float:
@@ -42,13 +44,14 @@ def limits(
     """Lower and upper limits for every element of φ, and their status."""
     shape = common_shape(phi, request)
 
-    def one(index: Array) -> tuple[tuple[Array, Array], Array]:
+    def one(index: Integer) -> tuple[tuple[Array, Array], Array]:
         target, question = phi.element(index, shape), field_element(request, index, shape)
         link = lambda u: jnp.asarray(target.link(problem.dist(tuple(u))), float)
         centre, gradient = link(optimum.x), tuple(jax.jacfwd(link)(jnp.stack(optimum.x)))
         variance = dot(gradient, factorise(optimum.curvature).solve(gradient))
         error = jnp.sqrt(jnp.where(variance == 0, 1.0, variance))
         scores = normal.quantile((1 + question.level) / 2) * np.array([-1.0, 1.0])
+        found: Array
         ends, found = centre + scores * error, jnp.array(True)
         if kind == "profile":
             ends, found = jax.vmap(lambda z: _profile(problem, optimum, target, centre, error, z))(
@@ -68,7 +71,7 @@ def limits(
     return map_elements(one, shape, True)
 
 
-def _penalised(u: Vector, args: Any) -> Array:
+def _penalised(u: Vector, args: Any) -> Real:
     problem, phi, anchor, error = args
     return (
         log_height(u, problem)
@@ -87,7 +90,7 @@ def _profile(
     centre, error = lax.stop_gradient((centre, error))
     side = jnp.sign(score)
 
-    def balance(distance: Array, args: Any) -> tuple[Array, Array, Array]:
+    def balance(distance: Array, args: Any) -> tuple[Real, Real, Real]:
         problem, optimum, phi, _, centre, error, side = args
         found = newton.maximise(
             _penalised, optimum.x, (problem, phi, centre + side * distance, error)
@@ -105,12 +108,12 @@ def _profile(
         jnp.abs(score) * error,
         error,
         bracket=(0.0, np.inf),
-        tolerance=1e-10,
-        reach=lax.stop_gradient(20 + _REACH / error),
+        tolerance=_TOLERANCE,
+        reach=lax.stop_gradient(_REACH_IN_ERRORS + _REACH / error),
     )
     _, end, status = balance(root.x, args)
     endless = ~root.found & (root.residual < 0)
     # A nuisance parameter may run to a limit of the family; the profile's value is still right.
     settled = (status == 0) | (status == Status.NO_MAXIMUM.value)
-    solved = root.found & settled & (jnp.abs(root.residual) < 1e-6)
+    solved = root.found & settled & (jnp.abs(root.residual) < _JUMP)
     return jnp.where(endless, side * np.inf, end), endless | solved

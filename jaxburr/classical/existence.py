@@ -9,7 +9,7 @@ from jax import lax
 from jaxburr.classical.effort import STANDARD
 from jaxburr.classical.search import find_mode
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
 from jaxburr.model.base import Limit, Model
 from jaxburr.model.problem import Problem, log_height
@@ -29,7 +29,7 @@ class Maximum(NamedTuple):
 
     optimum: Optimum
     status: Array
-    supremum: Array
+    supremum: Real
     reason: Array
     limit_fits: tuple[Model, ...]
 
@@ -93,7 +93,7 @@ def followed(found: Maximum, problem: Problem) -> Maximum:
     return replace(found, optimum=optimum, supremum=supremum)
 
 
-def _fit_limit(limit: Limit, problem: Problem) -> tuple[Model, Array]:
+def _fit_limit(limit: Limit, problem: Problem) -> tuple[Model, Real]:
     fixed = dict(limit.pins) | {
         new: problem.fixed[old] for old, new in limit.inherits if old in problem.fixed
     }

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,24 +10,26 @@ import numpy as np
 from jaxburr.classical import confidence, existence
 from jaxburr.classical.effort import FINE, STANDARD
 from jaxburr.classical.existence import Maximum
-from jaxburr.classical.results import Estimate, Interval, choose, masked, settle
+from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
 from jaxburr.classical.search import search_work
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, is_valid, replace, static
 from jaxburr.compiling.traced import concrete
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Integer, Numbers, Real
 from jaxburr.errors import Status
+from jaxburr.model.base import Model
 from jaxburr.model.data import as_data, terms_of
-from jaxburr.model.family import Family
-from jaxburr.model.functionals import Functional, as_functional
+from jaxburr.model.functionals import Functional, FunctionalLike, as_functional
 from jaxburr.model.problem import Problem, check_fixed, check_model
 from jaxburr.model.requests import Shortest
 from jaxburr.numerics.arrays import first_failure, flag, map_elements, nan_unless, stored
 
+M = TypeVar("M", bound=Model, covariant=True)
+
 
 def mle(
-    family: type[Family], data: Any, fixed: Mapping[str, Array] | None = None, *, throw: bool = True
-) -> "Fit":
+    family: type[M], data: Any, fixed: Mapping[str, Real] | None = None, *, throw: bool = True
+) -> "Fit[M]":
     """The maximum likelihood fit. It needs no starting value.
 
     Where the likelihood has no maximum it raises `EstimationError` with `Status.NO_MAXIMUM`; with
@@ -41,27 +43,29 @@ def mle(
     dist, found = _maximise(problem, level=STANDARD)
     if concrete(found.status) == Status.NOT_CONVERGED:
         dist, found = _maximise(problem, level=FINE)
-    fit = Fit(dist, found.supremum, settle(found.status, False, None), problem, found, throw)
+    fit = Fit(
+        cast(M, dist), found.supremum, settle(found.status, False, None), problem, found, throw
+    )
     settle(found.status, throw, fit._cause)
     return fit
 
 
-class Fit(Record):
+class Fit(Record, Generic[M]):
     """Made by `jaxburr.mle`.
 
     `loglik` leaves out combinatorial constants. Where the likelihood rises towards a limiting
     family, it is the supremum, which `limit` attains.
     """
 
-    dist: Any
-    loglik: Array
-    status: Array
+    dist: M
+    loglik: Real
+    status: Reported
     _problem: Problem
     _maximum: Maximum
     _throw: bool = static()
 
     @property
-    def limit(self) -> Family | None:
+    def limit(self) -> Model | None:
         """The fitted limit (Weibull, Pareto or exponential), if the fit runs to one."""
         reason = int(self._maximum.reason)
         is_limit = self.status == Status.NO_MAXIMUM and reason >= 0
@@ -73,17 +77,20 @@ class Fit(Record):
         status = Status(int(self.status))
         return status.message if status == Status.OK else f"{self._cause()}. {status.message}"
 
-    def estimate(self, phi: Any, *, throw: bool | None = None) -> Estimate:
+    def estimate(self, phi: FunctionalLike, *, throw: bool | None = None) -> Estimate:
         """The maximum likelihood estimate of `phi`. A mean life that does not exist is infinity."""
         functional = as_functional(phi, self._problem.model)
-        value, status = plug_in(self.dist, self._maximum.status, functional)
-        status = settle(
-            status, self._throw if throw is None else throw, lambda: f"the MLE of {phi}"
-        )
+        value, codes = plug_in(self.dist, self._maximum.status, functional)
+        status = settle(codes, self._throw if throw is None else throw, lambda: f"the MLE of {phi}")
         return Estimate(value, masked(np.zeros(value.shape), status), status)
 
     def interval(
-        self, phi: Any, level: Array = 0.95, kind: str = "wald", *, throw: bool | None = None
+        self,
+        phi: FunctionalLike,
+        level: Numbers = 0.95,
+        kind: str = "wald",
+        *,
+        throw: bool | None = None,
     ) -> Interval:
         """A confidence interval, which never leaves the range of `phi`.
 
@@ -119,17 +126,17 @@ class Fit(Record):
 
 
 @kernel("a maximum likelihood fit", work=lambda problem, level: search_work(problem))
-def _maximise(problem: Problem, *, level: int) -> tuple[Family, Maximum]:
+def _maximise(problem: Problem, *, level: int) -> tuple[Model, Maximum]:
     found = existence.followed(existence.find_maximum(problem, level), problem)
     free = (nan_unless(found.status == 0, x) for x in problem.parameters(found.optimum.x))
     return problem.dist_at(tuple(free)), found
 
 
 @kernel("an estimate", summary=lambda dist, status, phi: math.prod(phi.shape()))
-def plug_in(dist: Family, status: Array, phi: Functional) -> tuple[Array, Array]:
+def plug_in(dist: Model, status: Integer, phi: Functional) -> tuple[Array, Array]:
     """Every element of φ at a fitted distribution, and its status."""
 
-    def one(index: Array) -> tuple[Array, Array]:
+    def one(index: Integer) -> tuple[Array, Array]:
         target = phi.element(index, phi.shape())
         value = stored(jnp.asarray(target.value(dist), float))
         outcome = first_failure(

@@ -1,6 +1,6 @@
 """The results that users get, and how failures reach them."""
 
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -8,9 +8,12 @@ import numpy as np
 
 from jaxburr.compiling.record import Record
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Integer
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.numerics.arrays import nan_unless
+
+# The status of a result: a `Status` if it is one and known, else an array of their codes.
+Reported: TypeAlias = Status | Array
 
 
 class Estimate(Record):
@@ -22,7 +25,7 @@ class Estimate(Record):
 
     value: Array
     error: Array
-    status: Array
+    status: Reported
 
     def __float__(self) -> float:
         return float(self.value)
@@ -36,20 +39,20 @@ class Interval(Record):
 
     lower: Array
     upper: Array
-    status: Array
+    status: Reported
     # The status of each limit, where they can differ.
-    _statuses: tuple[Array, Array] | None = None
+    _statuses: tuple[Reported, Reported] | None = None
 
 
-def limit_statuses(interval: Interval) -> tuple[Array, Array]:
+def limit_statuses(interval: Interval) -> tuple[Reported, Reported]:
     return interval._statuses or (interval.status, interval.status)
 
 
-def settle(status: Array, throw: bool, what: Any) -> Array:
+def settle(status: Integer, throw: bool, what: Any) -> Reported:
     """A known scalar status as a `Status`, raising on failure. `what()` names the quantity."""
     known = concrete(status)
     if known is None:
-        return status
+        return cast(Array, status)  # a tracer
     if throw and known.any():
         position = int(np.flatnonzero(known)[0])
         where = f" (element {position})" if known.ndim else ""
@@ -59,7 +62,7 @@ def settle(status: Array, throw: bool, what: Any) -> Array:
     return known if known.ndim else Status(int(known))
 
 
-def masked(value: Array, status: Array) -> Array:
+def masked(value: Array, status: Integer) -> Array:
     """`value`, NaN where `status` is not OK."""
     known = concrete(status)
     if known is not None and not known.any():

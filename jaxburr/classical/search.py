@@ -112,7 +112,7 @@ def _starts(f: Objective, problem: Problem, level: int) -> tuple[Array, ...]:
         return coordinates((*values[:-1], last), problem)
 
     columns = tuple(jnp.stack(column) for column in zip(*rows, strict=True))
-    starts = jax.vmap(complete)(columns, is_given)
+    starts = tuple(map(jnp.asarray, jax.vmap(complete)(columns, is_given)))
     if declared or level == FAST:
         return starts
     scanned = _scan(f, problem, tuple(x[0] for x in starts), jnp.log(rough.scale))

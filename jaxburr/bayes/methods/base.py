@@ -10,7 +10,7 @@ from jaxburr.classical.effort import FAST, FINE, STANDARD, Effort
 from jaxburr.classical.quick import Pull, Searches
 from jaxburr.classical.search import search_work
 from jaxburr.compiling.record import Record, static
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -121,7 +121,7 @@ class Method(Record, Generic[F]):
     def log_evidence(self) -> Answer:
         raise NotImplementedError
 
-    def judged(self, value: Array, error: Array, doubt: Array, status: Array = 0) -> Answer:
+    def judged(self, value: Real, error: Real, doubt: Real, status: Integer = 0) -> Answer:
         """An answer whose status includes that of the posterior itself."""
         value, status = stored((value, first_failure(self.status, status)))
         doubt = jnp.where(jnp.isnan(doubt) | ~jnp.all(jnp.isfinite(value)), np.inf, doubt)

@@ -14,7 +14,7 @@ from jax import lax
 
 from jaxburr.bayes.methods.quadrature import Quadrature, Survey
 from jaxburr.compiling.record import fields_of, is_valid, ranges_of, replace
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Boolean, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -23,6 +23,13 @@ from jaxburr.numerics.arrays import first_failure, flag
 from jaxburr.numerics.derivatives import attach
 from jaxburr.numerics.roots import Root, find_root
 from jaxburr.numerics.special import log1prel, log_gamma_ratio
+
+# A gamma quantile is solved to about rounding; a residual above the second shows underflow.
+_TOLERANCE, _UNDERFLOW = 1e-13, 1e-6
+# The log-odds within which its first guess stays, so as not to start where a tail underflows.
+_GUESS_ODDS = (-8.0, 4.0)
+# Relative to the shape, a power below which a ratio of gamma functions cancels.
+_SMALL_POWER = 3e-5
 
 
 class GammaKernel(Quadrature):
@@ -110,42 +117,44 @@ class Conjugate(GammaKernel):
         value = fixed_phi.value(state.problem.dist_at((jnp.exp(root.x) / state.rate,)))
         on_grid = lambda args: Quadrature.answer(*args).value
         answer = self._exact(attach(on_grid, value, (self, phi, request)), False)
-        underflow = flag(~(jnp.abs(root.residual) < 1e-6), Status.INACCURATE)
+        underflow = flag(~(jnp.abs(root.residual) < _UNDERFLOW), Status.INACCURATE)
         return replace(answer, status=first_failure(answer.status, underflow))
 
-    def _exponential_mean(self, m: Array, s: Array) -> tuple[Array, Array]:
+    def _exponential_mean(self, m: Real, s: Real | None) -> tuple[Real, Boolean]:
         """ln E[exp(s m k)] / s, and whether it is infinite."""
         mean = m * self.shape / self.rate
         if s is None:
             return mean, False
         return mean * log1prel(-s * m / self.rate), s * m >= self.rate
 
-    def _log_power_mean(self, s: Array) -> tuple[Array, Array]:
+    def _log_power_mean(self, s: Real | None) -> tuple[Real, Boolean]:
         """ln E[k^s] / s, and whether it is infinite."""
         if s is None:
             return lax.digamma(self.shape) - jnp.log(self.rate), False
-        small = jnp.abs(s) < 3e-5 * self.shape
+        small = jnp.abs(s) < _SMALL_POWER * self.shape
         safe = jnp.where(small, 1.0, s)
         near_zero = lax.digamma(self.shape + jnp.where(small, s, 0.0) / 2)
         value = jnp.where(small, near_zero, log_gamma_ratio(self.shape, safe) / safe)
         return value - jnp.log(self.rate), self.shape + s <= 0
 
-    def _exact(self, value: Array, divergent: Array) -> Answer:
+    def _exact(self, value: Real, divergent: Boolean) -> Answer:
         status = first_failure(
-            self.exact_status, flag(divergent | ~(abs(value) < np.inf), Status.DIVERGENT)
+            self.exact_status, flag(divergent | ~(jnp.abs(value) < np.inf), Status.DIVERGENT)
         )
         return Answer(value, jnp.zeros(()), status, jnp.zeros(()))
 
 
-def _log_gamma_quantile(shape: Array, below: Array, above: Array) -> Root:
-    def gap(x: Array, args: Array) -> Array:
+def _log_gamma_quantile(shape: Array, below: Real, above: Real) -> Root:
+    def gap(x: Array, args: tuple[Array, Real, Real]) -> Array:
         shape, below, above = args
         odds = lax.igamma(shape, jnp.exp(x)) / lax.igammac(shape, jnp.exp(x))
         return jnp.log(odds) - jnp.log(below / above)
 
     scale = jnp.maximum(1 / jnp.sqrt(shape), 1 / shape)
-    guess = jnp.log(shape) + jnp.clip(jnp.log(below / above), -8.0, 4.0) / jnp.sqrt(3 * shape + 1)
-    return find_root(gap, (shape, below, above), guess, scale, tolerance=1e-13)
+    guess = jnp.log(shape) + jnp.clip(jnp.log(below / above), *_GUESS_ODDS) / jnp.sqrt(
+        3 * shape + 1
+    )
+    return find_root(gap, (shape, below, above), guess, scale, tolerance=_TOLERANCE)
 
 
 def gamma_posterior(problem: Problem) -> tuple[Array, Array, Array]:

@@ -10,7 +10,7 @@ from jax import lax
 
 from jaxburr.bayes.methods.laws import loss_at, minimise_risk
 from jaxburr.compiling.record import Record
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -22,6 +22,13 @@ from jaxburr.numerics.links import log_jacobian
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.programs import Program
 from jaxburr.numerics.special import exprel
+
+# In spreads. The law is a closed form, so its roots are worth solving closely.
+_RESOLUTION = 1e-10
+# A scan of normal scores, so that a loss with several minima ends in the lowest.
+_SCAN_END, _SCAN_POINTS = 4.0, 32
+# The risk's nodes on each side, and the score beyond which about 1e-12 of the mass is left.
+_RISK_NODES, _RISK_END = 40, 7.0
 
 
 class Moments(NamedTuple):
@@ -71,7 +78,7 @@ class Expansion(NamedTuple):
         return Moments(value, bias, gradient @ direction, third)
 
 
-def log_laplace(problem: Problem, optimum: Optimum) -> Array:
+def log_laplace(problem: Problem, optimum: Optimum) -> Real:
     """Laplace's approximation to a log-integral over the family's own parameters.
 
     At a stationary point the Hessian in those parameters differs from that in the unconstrained
@@ -101,7 +108,7 @@ class SkewLaw(Record):
     spread: Array
     skewness: Array
 
-    resolution = 1e-10
+    resolution = _RESOLUTION
 
     @classmethod
     def of(cls, expansion: Expansion, problem: Problem, phi: Functional) -> "SkewLaw":
@@ -109,16 +116,16 @@ class SkewLaw(Record):
         spread = jnp.sqrt(jnp.where(variance == 0, 1.0, variance))
         return cls(phi, value + bias, jnp.where(variance == 0, 0.0, spread), third / spread**3)
 
-    def _at_score(self, z: Array) -> Array:
+    def _at_score(self, z: Real) -> Real:
         return self.mean + self.spread * (z * exprel(self.skewness * z / 3) - self.skewness / 6)
 
-    def quantile(self, p: Array) -> Answer:
+    def quantile(self, p: Real) -> Answer:
         x = self._at_score(normal.quantile(p))
         status = flag(jnp.isnan(x), Status.APPROXIMATION_FAILED)
         return Answer(x, jnp.array(np.nan), status, jnp.zeros(()))
 
     def minimiser(self, loss: Program) -> Answer:
-        scores = jnp.linspace(-4.0, 4.0, 32)
+        scores = jnp.linspace(-_SCAN_END, _SCAN_END, _SCAN_POINTS)
         fixed = lax.stop_gradient((self, loss))
         start = scores[jnp.nanargmin(jax.vmap(_risks, (0, None))(scores, fixed)[:, 0])]
         found = minimise_risk(_risks, (self, loss), start, 1.0)
@@ -128,10 +135,10 @@ class SkewLaw(Record):
 
 
 def _risks(score: Array, args: tuple[SkewLaw, Program]) -> Array:
-    """The risk by Gauss-Legendre on either side of the estimate, out to seven deviations."""
+    """The risk by Gauss-Legendre on either side of the estimate, out to `_RISK_END`."""
     law, loss = args
-    x, w = np.polynomial.legendre.leggauss(40)
-    lengths = jnp.stack([-7.0 - score, 7.0 - score])[:, None]
+    x, w = np.polynomial.legendre.leggauss(_RISK_NODES)
+    lengths = jnp.stack([-_RISK_END - score, _RISK_END - score])[:, None]
     z = (score + lengths * (x[None] + 1) / 2).ravel()
     weights = (jnp.abs(lengths) * w[None] / 2).ravel() * jnp.exp(normal.log_pdf(z))
     at = lambda v: law.phi.unlink(law._at_score(v))

@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxburr.bayes.methods.laws import loss_at, minimise_risk
 from jaxburr.compiling.record import Record, replace
-from jaxburr.compiling.types import Array, Real, Vector
+from jaxburr.compiling.types import Array, Boolean, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -39,6 +39,16 @@ _REACH, _REACH_TO_INFINITE = 1e15, 1e4
 _STRIDE, _LARGE_GRID = 11, 40_000
 # A grid with a larger error is not yet converging fast, so halving it understates that error.
 _ROUGH, _UNDERSTATED = 1e-5, 3.0
+# Levels this close, relatively, differ by rounding alone.
+_SAME = 1e-13
+# The geometric mean distance of a normal variable from its centre, in deviations.
+_NORMAL_DISTANCE = 0.53
+# In spreads, by dimension: a coarser grid is not worth as close a root.
+_RESOLUTION, _COARSE_RESOLUTION = {1: 1e-10, 2: 1e-9}, 1e-6
+# A sum of weights is a rough probability, so a quantile is plainly infinite only by a margin.
+_MASS_FACTOR, _MASS_MARGIN = 1.05, 0.01
+# The scan for the least risk, in spreads, and a weight too small to count in it.
+_SCAN_END, _SCAN_POINTS, _WEIGHTLESS = 4.0, 33, 1e-16
 
 
 class GridLaw(Record):
@@ -52,11 +62,11 @@ class GridLaw(Record):
     centre: Array
     spread: Array
     status: Array
-    second_best: Array
+    second_best: Boolean
 
     @classmethod
     def of(
-        cls, grid: Nodes, rule: Rule, problem: Problem, phi: Functional, second_best: Array
+        cls, grid: Nodes, rule: Rule, problem: Problem, phi: Functional, second_best: Boolean
     ) -> "GridLaw":
         weights, args = lax.stop_gradient((rule.weights, (problem, phi)))
         levels = rule.at_nodes(lambda u: _link(u, args))
@@ -65,25 +75,27 @@ class GridLaw(Record):
         finite = jnp.where(jnp.isfinite(thinned), _thinned(weights), 0.0)
         centre = thinned[argmax(finite)]
         distance = jnp.abs(thinned - centre)
-        # The geometric mean distance of a normal variable from its centre is 0.53 deviations.
-        apart = jnp.where(distance > 1e-13 * (1 + jnp.abs(centre)), finite, 0.0)
+        apart = jnp.where(distance > _SAME * (1 + jnp.abs(centre)), finite, 0.0)
         log_distance = total(log(jnp.where(apart > 0, distance, 1.0)), apart) / total(apart)
-        spread = jnp.where(total(apart) > 0, jnp.exp(log_distance) / 0.53, 0.0)
+        spread = jnp.where(total(apart) > 0, jnp.exp(log_distance) / _NORMAL_DISTANCE, 0.0)
         status = flag(undefined, Status.UNDEFINED)
         return cls(grid, rule, problem, phi, levels, centre, spread, status, second_best)
 
     @property
     def resolution(self) -> float:
-        return {1: 1e-10, 2: 1e-9}.get(len(self.grid.cubes), 1e-6)
+        return _RESOLUTION.get(len(self.grid.cubes), _COARSE_RESOLUTION)
 
-    def quantile(self, p: Array) -> Answer:
+    def quantile(self, p: Real) -> Answer:
         fixed_p, weights = lax.stop_gradient((p, self.rule.weights))
+        assert self.rule.edges is not None and self.rule.noise is not None
         guess = self.centre + self.spread * normal.quantile(fixed_p)
         lines = lines_across(self.grid, self.rule.weights, self.levels, guess, self.second_best)
         # Nothing is solved where the answer is plain: φ is constant, or infinite there.
         infinite_mass = total((self.levels == np.inf) * 1.0, weights)
         plain = (
-            (self.spread == 0) | (infinite_mass > 1.05 * (1 - fixed_p) + 0.01) | (self.status != 0)
+            (self.spread == 0)
+            | (infinite_mass > _MASS_FACTOR * (1 - fixed_p) + _MASS_MARGIN)
+            | (self.status != 0)
         )
 
         reach = jnp.where(infinite_mass > 0, _REACH_TO_INFINITE, _REACH)
@@ -103,10 +115,10 @@ class GridLaw(Record):
 
     def minimiser(self, loss: Program) -> Answer:
         # A scan first, so that a loss with several minima ends in the lowest.
-        candidates = self.centre + self.spread * np.linspace(-4.0, 4.0, 33)
+        candidates = self.centre + self.spread * np.linspace(-_SCAN_END, _SCAN_END, _SCAN_POINTS)
         phi, fixed_loss, weights = lax.stop_gradient((self.phi, loss, self.rule.weights))
         weights = _thinned(weights)
-        truths = phi.unlink(jnp.where(weights > 1e-16, _thinned(self.levels), self.centre))
+        truths = phi.unlink(jnp.where(weights > _WEIGHTLESS, _thinned(self.levels), self.centre))
 
         def rough_risk(x: Array) -> Array:
             values = jax.vmap(lambda t: loss_at(fixed_loss, phi.unlink(x), t))(truths)
@@ -126,7 +138,7 @@ class GridLaw(Record):
             found.doubt,
         )
 
-    def _or_constant(self, x: Array) -> Array:
+    def _or_constant(self, x: Real) -> Array:
         return jnp.where(self.spread == 0, _link(self.grid.centre, (self.problem, self.phi)), x)
 
 
@@ -183,7 +195,7 @@ def _thinned(values: Array) -> Array:
     return values[::_STRIDE] if values.size > _LARGE_GRID else values
 
 
-def _link(u: Vector, args: tuple[Problem, Functional]) -> Array:
+def _link(u: Vector, args: tuple[Problem, Functional]) -> Real:
     return args[1].link(args[0].dist(u))
 
 

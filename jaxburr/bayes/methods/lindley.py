@@ -11,7 +11,7 @@ from jaxburr.bayes.methods.laws import answer_from_law
 from jaxburr.classical.existence import Maximum, find_maximum, followed, quick_maximum
 from jaxburr.classical.quick import CURVATURE_TOLERANCE, Searches
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Boolean, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -26,7 +26,7 @@ class Lindley(Method[Maximum]):
     """The prior enters through its gradient at the MLE, so the MLE must exist."""
 
     expansion: Expansion
-    evidence: Array
+    evidence: Real
 
     name = "lindley"
     is_approximation = True
@@ -45,7 +45,7 @@ class Lindley(Method[Maximum]):
         bare = _without_prior(problem)
         maximum = followed(found, bare)
         point = bare.parameters(maximum.optimum.x)
-        inside: Array = True
+        inside: Boolean = True
         for constraint, x in zip(problem.ranges(), point, strict=True):
             inside = inside & constraint.holds(x)
         status = first_failure(
@@ -73,7 +73,7 @@ class Lindley(Method[Maximum]):
             shift = moments.bias + s * moments.variance / 2
             value = moments.value + shift * log1prel(s * shift)
             value = jnp.exp(value) if request.log else value
-            status = flag(jnp.isnan(moments.value), Status.UNDEFINED)
+            status: Integer = flag(jnp.isnan(moments.value), Status.UNDEFINED)
             # A truncated series can leave the range of φ, which no true estimate does.
             outside = (phi.is_positive() & (value < 0)) | (phi.is_probability & (value > 1))
         else:

@@ -15,7 +15,7 @@ from jaxburr.classical.effort import FAST, FINE, FINEST, STANDARD, Effort
 from jaxburr.classical.quick import Pull, Searches
 from jaxburr.classical.search import find_mode, search_work
 from jaxburr.compiling.record import is_valid, unchecked
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Boolean, Real, Vector
 from jaxburr.errors import DataError, Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.likelihood import ROWS_AT_ONCE
@@ -45,6 +45,12 @@ _CENTRE_TOLERANCE = 1e-2
 _FAR_MASS, _FAR, _LOST = 1e-8, 300.0, 25.0
 # A grid is laid about twice, and centring each line costs nearly as much again.
 _USUAL_PASSES = 3
+# Relative rounding: of a functional's values, and of adding the centre back.
+_VALUE_ROUNDING, _SUM_ROUNDING = 2e-13, 4e-16
+# About the nodes of a quick pass, for sizing a vmap.
+_FAST_NODES = 128
+# Below this s times the spread a series replaces the logarithm; its cubes must not overflow.
+_SMALL_TILT, _CUBABLE = 2e-4, 1e90
 
 
 class Survey(NamedTuple):
@@ -121,7 +127,7 @@ class Quadrature(Method[Survey]):
             rule = hermite_pair(log_density, mode, problem, _HERMITE_ORDERS)
         else:
             rule = trapezoid_rule(log_density, grid, _hoisted(problem))
-        improper: Array = False
+        improper: Boolean = False
         if not problem.prior.known_proper:
             far = rule.at_nodes(lambda u: largest(advance(u, mode.x, -1.0))) > _FAR
             improper = tails.is_improper() | (total(far * 1.0, rule.weights) > _FAR_MASS)
@@ -150,7 +156,7 @@ class Quadrature(Method[Survey]):
 
     @classmethod
     def nodes(cls, dim: int, level: int) -> int:
-        return 128 if level == FAST else _NODES[dim][level - STANDARD] ** dim
+        return _FAST_NODES if level == FAST else _NODES[dim][level - STANDARD] ** dim
 
     def log_evidence(self) -> Answer:
         rule = self.rule
@@ -199,12 +205,12 @@ class Quadrature(Method[Survey]):
         value = centre + shift
         size = jnp.abs(value)
         if request.log:
-            error += 2e-13 + 4e-16 * size
+            error += _VALUE_ROUNDING + _SUM_ROUNDING * size
             return Answer(jnp.exp(value), error * jnp.exp(value), status, error)
         if phi.is_positive() is not True:
             spread = total(jnp.minimum(jnp.abs(deviation), 1 / jnp.abs(s + 1e-300)), rule.weights)
             size = jnp.where(phi.is_positive(), size, jnp.maximum(size, spread))
-        error += 2e-13 * size + 4e-16 * jnp.abs(centre)
+        error += _VALUE_ROUNDING * size + _SUM_ROUNDING * jnp.abs(centre)
         return Answer(value, error, status, error / jnp.maximum(size, 1e-300))
 
     def _recentred(self, phi: Functional, request: Mean | ExponentialMean) -> Answer:
@@ -260,15 +266,15 @@ def _size(problem: Problem, level: int) -> int:
     return sizes[max(level, STANDARD) - STANDARD]
 
 
-def _exponential_mean(rule: Rule, deviation: Array, s: Array) -> tuple[Array, Array]:
+def _exponential_mean(rule: Rule, deviation: Array, s: Real) -> tuple[Array, Array]:
     """ln E[exp(s deviation)] / s and its error, with no cancellation at small s nor overflow."""
     if rule.log_weights is None:  # the fast rule, which leaves extremes to the next pass
         mean, error = rule.mean(exp(s * deviation))
         return log(mean) / s, (error / mean + _ROUNDING) / jnp.abs(s)
 
-    d = jnp.clip(deviation, -1e90, 1e90)
+    d = jnp.clip(deviation, -_CUBABLE, _CUBABLE)
     m1, m2, m3 = (total(power, rule.weights) for power in (d, d * d, d * d * d))
-    least = lax.stop_gradient(2e-4 / jnp.sqrt(m2 + 1e-200))
+    least = lax.stop_gradient(_SMALL_TILT / jnp.sqrt(m2 + 1e-200))
     small = jnp.abs(s) < least
     series = m1 + s * ((m2 - m1**2) / 2 + s * (m3 - 3 * m1 * m2 + 2 * m1**3) / 6)
 

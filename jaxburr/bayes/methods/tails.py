@@ -13,7 +13,8 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.record import replace
-from jaxburr.compiling.types import Array, Vector
+from jaxburr.compiling.types import Array, Boolean, Real, Vector
+from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional
 from jaxburr.model.likelihood import ROWS_AT_ONCE
 from jaxburr.model.problem import Problem, log_density
@@ -21,10 +22,17 @@ from jaxburr.model.requests import ExponentialMean, Mean, Minimiser, Request
 from jaxburr.numerics.programs import Tracked
 from jaxburr.numerics.quadrature.rules import on_tensor
 
+# The distances of the two boxes, and of the nearer points that cover their faces.
 _INNER, _OUTER = 40.0, 60.0
 _NEAR = (0.4, 1.0, 2.0, 4.0, 9.0, 20.0)
 # An integrand that has fallen this far has died out, and its value there is mostly rounding.
 _GONE = -1e12
+# Relative, of the weights that condition: more than the rounding of what they cancel.
+_SHRINK = 1e-11
+# A full grid is too large beyond this many parameters, and so many random directions replace it.
+_GRID_DIMENSIONS, _DIRECTIONS = 4, 500
+# A smaller fall between the boxes is no fall.
+_LEVEL = 1e-6
 
 
 class Tails(NamedTuple):
@@ -37,8 +45,8 @@ class Tails(NamedTuple):
         return _rises(self.inner[1], self.outer[1])
 
     def diverges(
-        self, problem: Problem, phi: Functional, request: Request, estimate: Array
-    ) -> Array:
+        self, problem: Problem, phi: Functional, request: Request, estimate: Real
+    ) -> Boolean:
         """Whether the expectation behind a request is infinite."""
         bounded = phi.is_probability and not getattr(request, "log", False)
         if bounded or not isinstance(request, Mean | ExponentialMean | Minimiser):
@@ -65,21 +73,21 @@ def probe_tails(problem: Problem, centre: Vector) -> Tails:
     # Shrinking the weights that condition keeps cancellation from faking a rise.
     cautious = replace(
         problem,
-        terms=problem.terms.reweighted(lambda w: jnp.where(w < 0, w * (1 - 1e-11), w)),
+        terms=problem.terms.reweighted(lambda w: jnp.where(w < 0, w * (1 - _SHRINK), w)),
         sums=None,
     )
     dim = len(centre)
 
-    def at(offset: Vector) -> Array:
+    def at(offset: Vector) -> Real:
         return log_density(tuple(c + x for c, x in zip(centre, offset, strict=True)), cautious)
 
-    if dim <= 4:
-        half = np.array([*(_NEAR if dim < 4 else _NEAR[1::2]), _INNER, _OUTER])
+    if dim <= _GRID_DIMENSIONS:
+        half = np.array([*(_NEAR if dim < _GRID_DIMENSIONS else _NEAR[1::2]), _INNER, _OUTER])
         axis = np.concatenate([[0.0], half, -half])
         offsets = np.stack(np.meshgrid(*[axis] * dim, indexing="ij")).reshape(dim, -1)
         log_p = on_tensor(at, [axis] * dim, axes_at_once(problem)).ravel()
     else:
-        steps = np.random.default_rng(0).choice([0.0, 0.0, 1.0, -1.0], size=(dim, 500))
+        steps = np.random.default_rng(0).choice([0.0, 0.0, 1.0, -1.0], size=(dim, _DIRECTIONS))
         steps = np.concatenate([np.eye(dim), -np.eye(dim), steps], axis=1)
         offsets = np.concatenate([np.zeros((dim, 1)), _INNER * steps, _OUTER * steps], axis=1)
         log_p = jax.vmap(at)(tuple(offsets))
@@ -92,7 +100,7 @@ def probe_tails(problem: Problem, centre: Vector) -> Tails:
     return Tails(box(_INNER), box(_OUTER))
 
 
-def _log_integrand(dist: Array, phi: Functional, request: Request, estimate: Array) -> Array:
+def _log_integrand(dist: Model, phi: Functional, request: Request, estimate: Real) -> Real:
     if isinstance(request, Minimiser):
         truth = Tracked(phi.value(dist))
         return jnp.log(jnp.abs(jax.grad(lambda e: request.loss(Tracked(e), truth).value)(estimate)))
@@ -106,4 +114,4 @@ def _log_integrand(dist: Array, phi: Functional, request: Request, estimate: Arr
 
 def _rises(inner: Array, outer: Array) -> Array:
     near, far = (jnp.max(jnp.where(jnp.isnan(x), -np.inf, x)) for x in (inner, outer))
-    return (far > _GONE) & (far >= near - 1e-6)
+    return (far > _GONE) & (far >= near - _LEVEL)

@@ -95,12 +95,13 @@ class TierneyKadane(Method[Optimum]):
         if tilt is None:
             return None
 
-        def term(u: Vector, index: Array) -> Real:
+        def term(u: Vector, index: Integer) -> Real:
             return _Tilt(tilt.phi.element(index, own), 1.0, tilt.on_log).quantity(problem.dist(u))
 
         elements = np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()
         weights = jnp.broadcast_to(tilt.s, shape).ravel() if np.ndim(tilt.s) else tilt.s
-        pull = Pull((id(phi), type(tilt.phi), tilt.on_log), term, weights, elements)
+        kind: type = type(tilt.phi)
+        pull = Pull((id(phi), kind, tilt.on_log), term, weights, elements)
         return Searches((prior_pull(problem), pull), CURVATURE_TOLERANCE, elements.size, False)
 
     def after(self, finish: Finish) -> Self:
@@ -201,5 +202,5 @@ class _OrOne(Functional):
     def log_size(self, dist: Model) -> Array:
         return jnp.where(self.phi.is_positive(), self.phi.log_size(dist), 0.0)
 
-    def element(self, index: Array, shape: tuple[int, ...]) -> Self:
+    def element(self, index: Integer, shape: tuple[int, ...]) -> Self:
         return replace(self, phi=self.phi.element(index, shape))
