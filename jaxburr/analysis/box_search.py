@@ -12,11 +12,15 @@ _MAX_CORNERS = 64
 _MAX_STEPS = 100
 # A search ends when a step promises less than this part of the value.
 _TOLERANCE = 1e-11
+# A step is shortened by this factor, so many times, until it keeps this part of its promise.
+_SHORTEN, _TRIALS, _SUFFICIENT = 0.25, 12, 0.1
+# Starts within the cube, for each dimension and one more, as the best may be on no corner.
+_INNER_STARTS = 4
 
 
 def starting_points(dim: int) -> np.ndarray:
     """The corners (a sample of them, if they are many), the centre, and a Latin hypercube."""
-    rng, inner = np.random.default_rng(0), 4 + 4 * dim
+    rng, inner = np.random.default_rng(0), _INNER_STARTS * (1 + dim)
     if 2**dim <= _MAX_CORNERS:
         corners = np.array(list(itertools.product((0.0, 1.0), repeat=dim)))
     else:
@@ -56,12 +60,12 @@ def lowest_point(
 def _backtrack(
     f: Any, x: np.ndarray, value: float, gradient: np.ndarray, direction: np.ndarray
 ) -> tuple[np.ndarray, float, np.ndarray] | None:
-    for length in 0.25 ** np.arange(12):
+    for length in _SHORTEN ** np.arange(_TRIALS):
         trial = np.clip(x - length * direction, 0.0, 1.0)
         promised = gradient @ (x - trial)
         if promised > _TOLERANCE * abs(value):
             new_value, new_gradient = f(trial)
-            if value - new_value > 0.1 * promised:
+            if value - new_value > _SUFFICIENT * promised:
                 return trial, new_value, new_gradient
     return None
 

@@ -11,11 +11,13 @@ from jaxburr.compiling.record import is_valid, ranges_of
 from jaxburr.compiling.traced import is_traced
 from jaxburr.errors import DataError
 from jaxburr.model.family import Family
-from jaxburr.model.functionals import Functional, as_functional, common_shape
-from jaxburr.model.losses import Loss, as_loss
+from jaxburr.model.functionals import Functional, FunctionalLike, as_functional, common_shape
+from jaxburr.model.losses import Loss, LossLike, as_loss
 
 
-def question(post: Any, phi: Any, loss: Any, caller: str) -> tuple[Functional, Loss]:
+def question(
+    post: Any, phi: FunctionalLike, loss: LossLike, caller: str
+) -> tuple[Functional, Loss]:
     """The functional and the loss, ready to compile."""
     if not isinstance(post, Posterior):
         raise DataError(f"{caller} needs the result of jb.posterior, got {type(post).__name__}")
@@ -24,7 +26,9 @@ def question(post: Any, phi: Any, loss: Any, caller: str) -> tuple[Functional, L
     return functional, rule
 
 
-def single_question(post: Any, phi: Any, loss: Any, caller: str) -> tuple[Functional, Loss]:
+def single_question(
+    post: Any, phi: FunctionalLike, loss: LossLike, caller: str
+) -> tuple[Functional, Loss]:
     """The same, for an analysis of one number."""
     functional, rule = question(post, phi, loss, caller)
     shapes = [common_shape(functional, request) for request in rule.requests()]

@@ -13,7 +13,7 @@ import numpy as np
 from jaxburr.analysis.common import check_distribution, require_concrete
 from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import ranges_of, replace, unchecked
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.model.family import Family
 from jaxburr.numerics.links import from_real, to_real
 
@@ -343,7 +343,7 @@ def _in_blocks(f: Any, first: Any, x: np.ndarray) -> Any:
 
 
 @kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _log_survival(dist: Family, y: Array) -> Array:
+def _log_survival(dist: Family, y: Array) -> Real:
     return dist.logsf_y(y)
 
 

@@ -61,7 +61,7 @@ class FamilyComparison:
             row = {
                 "family": name,
                 "n_parameters": candidate.n_parameters,
-                "status": fit.status.name,
+                "status": Status(int(fit.status)).name,
                 "limit": None if limit is None else type(limit).__name__,
                 "loglik": float(fit.loglik),
                 "ks_statistic": np.nan if ks is None else ks.statistic,
@@ -148,7 +148,7 @@ def _candidate(family: type[Family], data: Data, bootstrap: int, seed: int) -> C
     evidence, ks = np.nan, None
     with noted_warnings() as notes:
         if not is_fitted:
-            notes.append(fit.message.removesuffix(fit.status.message).strip())
+            notes.append(fit.message.removesuffix(Status(int(fit.status)).message).strip())
             notes += ["Its loglik is that of the limit."] * (fit.limit is not None)
         try:
             evidence = float(posterior(family, data).log_evidence)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxburr.compiling.record import replace
+from jaxburr.compiling.types import Array, Real
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.likelihood import Points, Terms
 
@@ -49,9 +50,11 @@ def observations(data: Data, terms: Terms, slopes: Terms) -> Observations:
         return _records(data.n_failures, terms, slopes)
     y, hazard, survival = terms.points
     kind = np.select([hazard > 0, survival > 0], ["failure", "running"], "entry")
-    by_weight = np.where(hazard > 0, slopes.points.hazard, 0.0)
+    by_weight: Array = np.where(hazard > 0, slopes.points.hazard, 0.0)
     by_weight = by_weight + np.sign(survival) * slopes.points.survival
-    groups = [(kind, y, np.nan, np.abs(survival), by_weight, slopes.points.y)]
+    groups: list[tuple[Real, ...]] = [
+        (kind, y, np.nan, np.abs(survival), by_weight, slopes.points.y)
+    ]
     if terms.lefts is not None and slopes.lefts is not None:
         y, units = terms.lefts
         groups.append((np.array("left"), y, np.nan, units, slopes.lefts.weight, slopes.lefts.y))
@@ -74,4 +77,4 @@ def _records(count: int, terms: Terms, slopes: Terms) -> Observations:
     by_weight = by_hazard + by_survival - np.append(0.0, by_condition[:-1])
     time = np.exp(terms.points.y[:count])
     kind, upper = np.full(count, "record"), np.full(count, np.nan)
-    return Observations(kind, time, upper, np.ones(count), by_weight, by_y)
+    return Observations(kind, time, upper, np.ones(count), np.asarray(by_weight), np.asarray(by_y))

@@ -12,6 +12,8 @@ from jaxburr.analysis.common import single_question, table
 from jaxburr.bayes.methods.choice import METHODS, pick_method
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.errors import DataError, EstimationWarning, Status
+from jaxburr.model.functionals import FunctionalLike
+from jaxburr.model.losses import LossLike
 
 
 class MethodResult(NamedTuple):
@@ -57,7 +59,9 @@ class MethodComparison:
         return "\n".join([table(header, rows, 10), "", basis, *notes])
 
 
-def compare_methods(post: Posterior, phi: Any, loss: Any = None) -> MethodComparison:
+def compare_methods(
+    post: Posterior, phi: FunctionalLike, loss: LossLike = None
+) -> MethodComparison:
     """`post.estimate(phi, loss)` by each method. A failure shows as a status and never raises.
 
     The exact value is the conjugate one where that applies, and otherwise that of quadrature.
@@ -78,7 +82,7 @@ def compare_methods(post: Posterior, phi: Any, loss: Any = None) -> MethodCompar
         with noted_warnings() as notes:
             estimate = other.estimate(functional, rule, throw=False)
         if estimate.status != Status.OK:
-            notes.append(estimate.status.message)
+            notes.append(Status(int(estimate.status)).message)
         elif reference is None and not method.is_approximation:
             reference, exact = name, float(estimate.value)
         found[name] = estimate, " ".join(notes)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, EstimationWarning
 from jaxburr.model.data import as_data, terms_of
 from jaxburr.model.likelihood import Terms
@@ -12,6 +13,10 @@ from jaxburr.model.likelihood import Terms
 _MAX_ITERATIONS = 2000
 # A step of the cumulative hazard that leaves nothing of the survival, to rounding.
 _CERTAIN = 37.0
+# The iteration ends when no survival probability moves by more than this.
+_SETTLED = 1e-10
+# A minorant step divides by the curvature, and is halved until the likelihood rises.
+_LEAST_CURVATURE, _HALVINGS = 1e-3, 10
 
 
 def survival_curve(data: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +58,7 @@ def _turnbull(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     y, failed, survived = map(np.asarray, terms.points)
     exact, running, late = failed > 0, survived > failed, survived < 0
     # Every observation is a range (lower, upper]; an exact one starts just before its time.
-    parts = [
+    parts: list[tuple[Array, Array, Array]] = [
         (np.nextafter(y[exact], -np.inf), y[exact], failed[exact]),
         (y[running], np.full(running.sum(), np.inf), (survived - failed)[running]),
     ]
@@ -72,7 +77,7 @@ def _turnbull(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     hazard = np.append(0.0, -np.log1p(-np.arange(1, ends.size + 1) / (ends.size + 1)))
     for _ in range(_MAX_ITERATIONS):
         previous, hazard = hazard, cells.em_step(cells.minorant_step(hazard))
-        if np.max(np.abs(np.exp(-hazard) - np.exp(-previous))) < 1e-10:
+        if np.max(np.abs(np.exp(-hazard) - np.exp(-previous))) < _SETTLED:
             break
     else:
         warnings.warn("Turnbull's estimate has not quite converged", EstimationWarning, 3)
@@ -120,10 +125,10 @@ class _Cells:
         slope = self.weight * (1 - chances) / chances
         gradient = self._sum(self.last, slope) - self._sum(self.first, slope) - self.leaving
         curvature = self._sum(self.last, slope / chances) + self._sum(self.first, slope / chances)
-        curvature = np.maximum(curvature[1:], 1e-3)
+        curvature = np.maximum(curvature[1:], _LEAST_CURVATURE)
         target = isotonic_regression(hazard[1:] + gradient[1:] / curvature, weights=curvature).x
         step, height = np.append(0.0, np.maximum(target, 0)) - hazard, self._log_likelihood(hazard)
-        for length in 0.5 ** np.arange(10):
+        for length in 0.5 ** np.arange(_HALVINGS):
             if self._log_likelihood(hazard + length * step) > height:
                 return hazard + length * step
         return hazard

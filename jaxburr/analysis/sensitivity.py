@@ -12,11 +12,14 @@ from jaxburr.analysis import influence
 from jaxburr.analysis.common import single_question, table
 from jaxburr.analysis.influence import Observations
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
+from jaxburr.classical.results import Reported
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.record import replace
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
+from jaxburr.model.functionals import FunctionalLike
 from jaxburr.model.likelihood import Terms
+from jaxburr.model.losses import LossLike
 
 # The mass of a normal distribution below one standard deviation under its mean.
 _TAIL = 0.15865525393145707
@@ -133,12 +136,12 @@ class Sensitivity:
 
 
 class _Inputs(NamedTuple):
-    hyperparameters: dict[str, Array]
-    prior_power: Array
+    hyperparameters: dict[str, Real]
+    prior_power: Real
     terms: Terms
 
 
-def sensitivity(post: Posterior, phi: Any, loss: Any = None) -> Sensitivity:
+def sensitivity(post: Posterior, phi: FunctionalLike, loss: LossLike = None) -> Sensitivity:
     """Derivatives of `post.estimate(phi, loss)` by everything that went into it.
 
     They are taken by each hyperparameter, by a power on the prior and on the likelihood (the
@@ -153,13 +156,13 @@ def sensitivity(post: Posterior, phi: Any, loss: Any = None) -> Sensitivity:
     assert bound is not None
     known = bound.hyperparameters()
     values = {name: float(value) for name, (value, _) in known.items()}
-    inputs = _Inputs(values, 1.0, influence.separated(post.data))
+    inputs = _Inputs(dict(values), 1.0, influence.separated(post.data))
 
-    def point(moved: Posterior) -> tuple[Array, Status]:
+    def point(moved: Posterior) -> tuple[Array, Reported]:
         found = moved.estimate(functional, rule)
         return found.value, found.status
 
-    def spread(moved: Posterior) -> tuple[Array, Status]:
+    def spread(moved: Posterior) -> tuple[Array, Reported]:
         low, high = (moved.quantile(functional, p, throw=False) for p in (_TAIL, 1 - _TAIL))
         return (high.value - low.value) / 2, low.status or high.status
 
@@ -172,7 +175,7 @@ def sensitivity(post: Posterior, phi: Any, loss: Any = None) -> Sensitivity:
         elasticity, shift = _ratio(slope * value, estimate), _ratio(slope * step, sd)
         return Hyperparameter(value, slope, float(elasticity), step, float(shift))
 
-    def power(slope: Array, sd_slope: Array) -> Power:
+    def power(slope: Real, sd_slope: Real) -> Power:
         return Power(float(slope), float(_ratio(slope, sd)), float(_ratio(-2 * sd_slope, sd)))
 
     each, each_sd = (
@@ -186,7 +189,7 @@ def sensitivity(post: Posterior, phi: Any, loss: Any = None) -> Sensitivity:
 
 
 def _differentiate(
-    f: Callable[[Posterior], tuple[Array, Status]], post: Posterior, inputs: _Inputs
+    f: Callable[[Posterior], tuple[Array, Reported]], post: Posterior, inputs: _Inputs
 ) -> tuple[float, Status, _Inputs]:
     """Outside jit, so that the method refines its answer as it does for any other call."""
     problem, statuses = solver_of(post).problem, []
@@ -201,21 +204,25 @@ def _differentiate(
 
     result, slopes = jax.value_and_grad(value)(inputs)
     factor = 1.0 if statuses[0] == Status.OK else np.nan
-    return float(result), statuses[0], jax.tree.map(lambda x: np.asarray(x) * factor, slopes)
+    return (
+        float(result),
+        Status(int(statuses[0])),
+        jax.tree.map(lambda x: np.asarray(x) * factor, slopes),
+    )
 
 
-def _step(name: str, known: dict[str, tuple[Array, Constraint]]) -> float:
+def _step(name: str, known: dict[str, tuple[Real, Constraint]]) -> float:
     """A large but natural change: one `sigma` for a `mu`, and otherwise a doubling."""
     value, constraint = known[name]
     factor, dot, field = name.rpartition(".")
     if field == "mu" and f"{factor}{dot}sigma" in known:
         return float(known[f"{factor}{dot}sigma"][0])
-    if constraint.upper is not None:
-        return float(min(value - constraint.lower, constraint.upper - value))
-    return float(abs(value - (constraint.lower or 0.0))) or 1.0
+    if constraint.lower is not None and constraint.upper is not None:
+        return min(float(value - constraint.lower), float(constraint.upper - value))
+    return abs(float(value - (constraint.lower or 0.0))) or 1.0
 
 
-def _ratio(a: Array, b: float) -> np.ndarray:
+def _ratio(a: Real, b: float) -> np.ndarray:
     return np.asarray(a) / (b or np.nan)
 
 

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -17,15 +17,17 @@ from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.classical import effort
 from jaxburr.compiling.kernel import How, bounded_job, kernel, tier_for
 from jaxburr.compiling.record import checked, replace
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Integer, Numbers
 from jaxburr.errors import DataError, EstimationError, EstimationWarning, Status
-from jaxburr.model.functionals import Functional
-from jaxburr.model.losses import Loss
+from jaxburr.model.functionals import Functional, FunctionalLike
+from jaxburr.model.losses import Loss, LossLike
 
 MAX_POINTS = 1_000_000
 _ROWS_SHOWN = 200
 # Grid points computed at once by quadrature, by the number of free parameters.
 _CHUNK = {1: 32, 2: 4}
+# And by an expansion, which holds no grid in memory.
+_EXPANSION_CHUNK = 32
 _STARTS = 3
 _WORTH_RETRYING = (Status.NOT_CONVERGED, Status.INACCURATE, Status.APPROXIMATION_FAILED)
 
@@ -92,7 +94,9 @@ class EstimateRange:
 
 
 @bounded_job()
-def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Array]) -> Sweep:
+def sweep(
+    post: Posterior, phi: FunctionalLike, loss: LossLike = None, *, over: Mapping[str, Numbers]
+) -> Sweep:
     """`post.estimate(phi, loss)` at every combination of the hyperparameter values in `over`.
 
     A hyperparameter is named as "beta", or as "k.rate" within a dict of priors. A point that
@@ -107,12 +111,12 @@ def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Arr
     if count > MAX_POINTS:
         raise DataError(f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}")
 
-    def at(index: Array) -> dict[str, Array]:
+    def at(index: Integer) -> dict[str, Array]:
         places = zip(axes.items(), np.unravel_index(index, grid), strict=True)
         return {name: axis[place] for (name, axis), place in places}
 
     method, dim = solver_of(post).method, len(post.parameters)
-    width = 32 if method.is_approximation else _CHUNK.get(dim, 1)
+    width = _EXPANSION_CHUNK if method.is_approximation else _CHUNK.get(dim, 1)
     # Without the data at their own length, samples of similar size share a compilation.
     bare, chunks = replace(with_solver(post, throw=False), data=None), []
     work = count * method.work(solver_of(post).problem, method.blind_level(min(dim, 4)))
@@ -136,7 +140,11 @@ def sweep(post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, Arr
 
 @bounded_job()
 def estimate_range(
-    post: Posterior, phi: Any, loss: Any = None, *, over: Mapping[str, tuple[float, float]]
+    post: Posterior,
+    phi: FunctionalLike,
+    loss: LossLike = None,
+    *,
+    over: Mapping[str, tuple[float, float]],
 ) -> EstimateRange:
     """The lowest and highest `post.estimate(phi, loss)` with hyperparameters within (low, high).
 
@@ -154,7 +162,7 @@ def estimate_range(
     on_log = low > 0
     start, end = (np.where(on_log, np.log(np.where(on_log, x, 1.0)), x) for x in (low, high))
 
-    def place(unit: Array) -> dict[str, float]:
+    def place(unit: Array | Sequence[float]) -> dict[str, float]:
         x = start + np.asarray(unit) * (end - start)
         x[on_log] = np.exp(x[on_log])
         x = np.select([np.equal(unit, 0), np.equal(unit, 1)], [low, high], np.clip(x, low, high))

@@ -189,7 +189,7 @@ def _tuned(model: "Inputs", given: dict[str, Any], found: dict[str, Any]) -> "Po
     found["empirical_bayes"] = {
         "marginal": marginal,
         "held": hold,
-        "status": tuned.status.name,
+        "status": Status(int(tuned.status)).name,
         "log_marginal": float(tuned.log_marginal),
     }
     if tuned.status != Status.OK:

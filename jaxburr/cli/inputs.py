@@ -48,7 +48,7 @@ def gather(
     file: str, reading: Mapping[str, Any], name: str, fix: Sequence[str], prior: Sequence[str]
 ) -> Inputs:
     family = spec_terms.parse_family(name)
-    fixed = check_fixed(family, _fixed(fix))
+    fixed = {name: float(x) for name, x in check_fixed(family, _fixed(fix)).items()}
     given = _priors(prior, family, fixed)
     data, about_data = read(file, reading)
     covered = {name: None for key in given for name in key.split(",")}

@@ -117,7 +117,7 @@ def asymmetry(
         ax.axhline(median, linestyle="--", color=canvas.GREY, lw=1, label="posterior median")
     if a[0] < a[-1]:
         ax.set_xlim(a[0], a[-1])
-    if failed := sorted({estimate.status.name for estimate in found} - {"OK"}):
+    if failed := sorted({Status(int(estimate.status)).name for estimate in found} - {"OK"}):
         canvas.remark(ax, f"no estimate in the gaps: {', '.join(failed)}")
     canvas.legend(ax)
     return ax

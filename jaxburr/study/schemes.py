@@ -298,9 +298,13 @@ class AdaptiveProgressive(_Sized):
             return (level, running - leaving), (level, leaving)
 
         steps = (sampling.exponentials(key, rows), self.removed, used)
-        (_, rest), (levels, leaving) = lax.scan(failure, (0.0, jnp.sum(self.removed + 1)), steps)
+        first: tuple[Real, Real] = (0.0, jnp.sum(self.removed + 1))
+        (_, rest), (levels, leaving) = lax.scan(failure, first, steps)
         leaving += rest * (np.arange(rows) == jnp.sum(used) - 1)
-        return Data(Terms(Points(dist.invert_y(levels), used, leaving)), "progressive")
+        return Data(
+            Terms(Points(jnp.asarray(dist.invert_y(levels)), used, jnp.asarray(leaving))),
+            "progressive",
+        )
 
     def rows(self) -> int:
         return self.removed.size
@@ -314,9 +318,9 @@ def _first(count: Integer, rows: int) -> Array:
     return (np.arange(rows) < count) * 1.0
 
 
-def _independent(key: Array, dist: Distribution, used: Array) -> Real:
+def _independent(key: Array, dist: Distribution, used: Array) -> Array:
     levels = sampling.exponentials(key, used.size)
-    return dist.invert_y(jnp.where(used > 0, levels, levels[0]))
+    return jnp.asarray(dist.invert_y(jnp.where(used > 0, levels, levels[0])))
 
 
 def _stopped(y: Real, end: Real, failed: Boolean, used: Array) -> Data:

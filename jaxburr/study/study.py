@@ -13,7 +13,7 @@ from jaxburr.analysis.common import whole_number
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.traced import is_traced, require_float64
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError, EstimationWarning
 from jaxburr.model.base import Model
 from jaxburr.model.data import Data
@@ -155,7 +155,7 @@ def check_seed(seed: Any) -> np.uint64:
 
 
 @kernel("a sample")
-def _sample(plan: Plan, seed: Array, index: Array) -> Data:
+def _sample(plan: Plan, seed: Integer, index: Integer) -> Data:
     return simulate(plan, seed, index)[1]
 
 

@@ -166,7 +166,7 @@ class Procedure:
 
 
 def check_level(value: Real | None, label: str) -> Real | None:
-    if np.ndim(value):
+    if value is not None and np.ndim(value):
         raise DataError(f"{label} must be one number: add an estimator for each")
     return None if value is None else checked(value, Constraint(0.0, 1.0), label)
 

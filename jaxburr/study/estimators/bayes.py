@@ -67,7 +67,7 @@ class Bayes(Procedure):
         level, example = base.check_level(level, "prediction"), scheme.example()
         # Refuse a prediction that no sample of the scheme allows.
         if not example.is_records:
-            example = type2([1.0], 1 + min(scheme.most_running(), MAX_STEPS))
+            example = type2([1.0], 1 + int(min(scheme.most_running(), MAX_STEPS)))
         future_event(example, self.steps, self.new_units)
         return _Asker(**shared, prediction=level, event=(self.steps, self.new_units))
 
@@ -250,7 +250,9 @@ class _Fitting:
 
     def interval(self, member: _Asker, phi: Functional) -> list[Answer]:
         ends = [self._at(phi, place) for place in member.interval_places]
-        return ends if len(ends) == 2 else [replace(ends[0], value=x) for x in ends[0].value]
+        if len(ends) == 2:
+            return ends
+        return [replace(ends[0], value=x) for x in jnp.asarray(ends[0].value)]
 
     def extras(self, member: _Asker, key: Array) -> dict[tuple[str, str], Outcome]:
         found = {}
@@ -284,7 +286,7 @@ class _Fitting:
 
 def _stacked(targets: Sequence[Functional]) -> list[tuple[Functional, list[Functional]]]:
     """Targets that differ only in a time are asked as one column, so that they compile once."""
-    alike: dict[Hashable, list[Functional]] = {}
+    alike: dict[object, list[Functional]] = {}
     for phi in targets:
         alike.setdefault(type(phi) if ranges_of(phi) else id(phi), []).append(phi)
     column = lambda *values: jnp.stack(values)[:, None]

@@ -16,9 +16,9 @@ import numpy as np
 
 from jaxburr.compiling.identity import identify, is_ours
 from jaxburr.compiling.record import ranges_of, unchecked
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.model import losses
-from jaxburr.model.base import NO_COLUMNS
+from jaxburr.model.base import NO_COLUMNS, Model
 from jaxburr.model.family import Family
 from jaxburr.model.functionals import Functional, Parameter
 from jaxburr.model.joint_prior import Factor, JointPrior
@@ -134,7 +134,7 @@ def _built_in(record: Any) -> dict[str, Any] | None:
     return {"type": type(record).__name__, **given}
 
 
-def _custom(f: Callable[..., Array], *points: Any, **more: Any) -> dict[str, Any]:
+def _custom(f: Callable[..., Real], *points: Any, **more: Any) -> dict[str, Any]:
     values = np.asarray(jax.jit(jax.vmap(f))(*points), float).ravel()
     return {"type": "custom", **more, "probes": values}
 
@@ -145,7 +145,7 @@ class _Probes:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
 
-    def distributions(self, family: type[Family]) -> Family:
+    def distributions(self, family: type[Model]) -> Model:
         truth = self.plan.truth
         known = truth.fixed if isinstance(truth, Drawn) else _fields(truth)
         values = {}
@@ -161,7 +161,7 @@ class _Probes:
                 values[name] = (0.0 if centre is None else centre) + offsets
         return unchecked(family, **values)
 
-    def family(self, family: type[Family]) -> Any:
+    def family(self, family: type[Model]) -> Any:
         if is_ours(family):
             return family.__name__
         return _custom(
@@ -187,7 +187,7 @@ class _Probes:
         return _built_in(loss) or _custom(lambda e, t: loss(e, t), estimates, truths)
 
     def prior(
-        self, prior: JointPrior, family: type[Family], fixed: Any, drawn: bool = False
+        self, prior: JointPrior, family: type[Model], fixed: Any, drawn: bool = False
     ) -> dict[str, Any]:
         def custom(factor: Factor) -> dict[str, Any]:
             def at(dist: Family) -> Array:
