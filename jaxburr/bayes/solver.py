@@ -52,6 +52,10 @@ class Solver(Record):
 
         return self._climb([r for r in self.method.ladder(dim) if not r.alternative], attempt)
 
+    def state(self) -> State:
+        """The posterior as it is first prepared."""
+        return self._prepared(effort.STANDARD)[0]
+
     def ask(self, phi: Functional, request: Request) -> Answer:
         compute = lambda: self._checked_for_divergence(self._refined(phi, request), phi, request)
         if is_traced((phi, request)):
@@ -164,7 +168,7 @@ class Solver(Record):
             is_bounded or isinstance(request, Fractile | Shortest)
         ):
             return answer, False
-        inputs = self._prepared(effort.STANDARD)[0], phi, request, answer.value
+        inputs = self.state(), phi, request, answer.value
         inputs = jax.lax.stop_gradient(inputs) if is_traced(inputs) else inputs
         divergent = np.asarray(kernels.diverges(*inputs))
         failed = divergent & (status == Status.APPROXIMATION_FAILED)

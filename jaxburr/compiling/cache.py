@@ -44,8 +44,11 @@ class Executable(NamedTuple):
     compiled: jax.stages.Compiled | Translated
     results: PyTreeDef
 
-    def run(self, leaves: Sequence[object]) -> object:
-        return self.results.unflatten(self.compiled(*leaves))
+    def run(self, leaves: Sequence[object], device: jax.Device) -> object:
+        if not isinstance(self.compiled, Translated):
+            return self.results.unflatten(self.compiled(*leaves))
+        with jax.default_device(device):
+            return self.results.unflatten(self.compiled(*leaves))
 
 
 def chosen_folder() -> Path | None:

@@ -17,6 +17,7 @@ from jaxburr.errors import DataError
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
 # An equation's number, and that of one of its inputs.
 Place = tuple[int, int]
+_MESHES = (jax.sharding.Mesh, jax.sharding.AbstractMesh)
 
 # JAX keeps the jaxpr of a jitted function, so that one is read only once.
 _digests: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
@@ -166,9 +167,13 @@ class _Reader:
             return self.closed(x)
         if hasattr(x, "__array__") and not isinstance(x, type):
             return self.array(x)
-        is_jax = type(x).__module__.startswith("jax") and not callable(x)
+        is_jax = type(x).__module__.startswith("jax") and (
+            not callable(x) or isinstance(x, _MESHES)
+        )
         if is_jax and hasattr(x, "random_bits"):  # a generator of random numbers
             return x.tag
+        if type(x).__module__.startswith("jax.") and isinstance(getattr(x, "params", None), dict):
+            return type(x).__qualname__, self.value(sorted(x.params.items()))  # a primitive
         if isinstance(x, tuple | list):
             return [self.value(item) for item in x]
         if (is_jax or x == frozenset()) and " at 0x" not in repr(x):

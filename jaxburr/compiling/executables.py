@@ -76,7 +76,7 @@ def build(
             # Whatever stops it, such as a primitive without a rule, is left to XLA.
             with contextlib.suppress(Exception):
                 executable = Executable(translate(traced.jaxpr), structures[0])
-                result = executable.run(leaves)
+                result = executable.run(leaves, device)
                 return _kept(executable, entry), result
         lowered = traced.lower()
 

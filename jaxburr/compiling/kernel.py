@@ -199,7 +199,7 @@ class Kernel(Generic[P, R]):
                     # An entry that is damaged or does not run is replaced.
                     with contextlib.suppress(Exception):
                         loaded = entry.load()
-                        result = jax.block_until_ready(loaded.run(leaves))
+                        result = jax.block_until_ready(loaded.run(leaves, device))
                         slot.ready[tier] = loaded
                         return cast(R, result)
                 if tier not in slot.ready:
@@ -210,7 +210,7 @@ class Kernel(Generic[P, R]):
                         )
                     if result is not None:
                         return cast(R, result)
-        return cast(R, None if how.only_compile else slot.ready[tier].run(leaves))
+        return cast(R, None if how.only_compile else slot.ready[tier].run(leaves, device))
 
 
 def kernel(

@@ -1,20 +1,20 @@
 """Many quantities of one fit, with few compilations and on two cores."""
 
-import functools
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any, cast
 
 import numpy as np
 from jax import lax
 
+from jaxburr.bayes.methods.quadrature import Quadrature
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
-from jaxburr.compiling.devices import side_by_side
+from jaxburr.bayes.sketch import sketch_quantiles
 from jaxburr.compiling.kernel import bounded_job
-from jaxburr.compiling.record import ranges_of, replace
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.record import ranges_of, replace, value_key
+from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import Status
+from jaxburr.model.base import Model
 from jaxburr.model.data import Data
-from jaxburr.model.family import Family
 from jaxburr.model.functionals import (
     Functional,
     Hazard,
@@ -24,35 +24,35 @@ from jaxburr.model.functionals import (
 )
 from jaxburr.model.requests import Fractile
 
-T = TypeVar("T")
-
 # Estimated relative errors that suffice for a table and for a picture. An estimate is that of a
 # grid with half the nodes, so the true error is less.
 _SHOWN, _DRAWN = 1e-4, 1e-3
+# An estimated error, in posterior spreads, that is under a pixel even where a band fills the plot.
+_SKETCHED = 0.01
 
 
 class OneOf(Functional):
     """The functional `options[index]`. The index is a value, so all options share one kernel."""
 
     options: tuple[Functional, ...]
-    index: Array
+    index: Integer
 
-    def _chosen(self, method: str, argument: Any) -> Array:
+    def _chosen(self, method: str, argument: Model | Real) -> Array:
         return lax.switch(self.index, [getattr(phi, method) for phi in self.options], argument)
 
-    def value(self, dist: Family) -> Array:
+    def value(self, dist: Model) -> Array:
         return self._chosen("value", dist)
 
-    def log_size(self, dist: Family) -> Array:
+    def log_size(self, dist: Model) -> Array:
         return self._chosen("log_size", dist)
 
-    def log(self, dist: Family) -> Array:
+    def log(self, dist: Model) -> Array:
         return self._chosen("log", dist)
 
-    def link(self, dist: Family) -> Array:
+    def link(self, dist: Model) -> Array:
         return self._chosen("link", dist)
 
-    def unlink(self, x: Array) -> Array:
+    def unlink(self, x: Real) -> Array:
         return self._chosen("unlink", x)
 
     def is_positive(self) -> Array:
@@ -65,7 +65,7 @@ class OneOf(Functional):
         return self.label()
 
 
-def pooled(phi: Any, family: type[Family]) -> Any:
+def pooled(phi: Any, family: type[Model]) -> Any:
     """`phi` as a `OneOf`, if it is a parameter, or one reliability, hazard or quantile."""
     phi = as_functional(phi, family)
     options = [as_functional(name, family) for name in ranges_of(family)]
@@ -93,18 +93,24 @@ def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float
 
     They are as accurate as a picture can show, and the plots of one posterior share them.
     """
-    rough = solver = solver_of(post)
+    solver, levels = solver_of(post), np.array(list(ps))
+    rough = solver
     if post.method == "quadrature":
         rough = solver.remember("drawing", lambda: replace(solver, enough=_DRAWN))
-    rough.evidence()  # the threads then share one grid
 
-    def quantile(phi: Any, request: Fractile) -> float:
-        answer = rough.ask(as_functional(phi, post.family), request)
-        return float(answer.value) if int(answer.status) == Status.OK else np.nan
+    def row(phi: Functional) -> np.ndarray:
+        values, errors = np.full(levels.shape, np.nan), np.full(levels.shape, np.inf)
+        if post.method == "quadrature":
+            sketch = lambda: sketch_quantiles(cast(Quadrature, solver.state()), phi, levels)
+            values, errors = map(
+                np.array, solver.remember((value_key(phi), levels.tobytes()), sketch)
+            )
+        for i in np.flatnonzero(errors > _SKETCHED):
+            answer = rough.ask(phi, Fractile(float(levels[i])))
+            values[i] = answer.value if int(answer.status) == Status.OK else np.nan
+        return values
 
-    asked, requests = [for_posterior(phi, post) for phi in phis], [Fractile(p) for p in ps]
-    tasks = [functools.partial(quantile, phi, request) for phi in asked for request in requests]
-    return np.reshape(side_by_side(tasks), (len(asked), len(requests)))
+    return np.array([row(as_functional(for_posterior(phi, post), post.family)) for phi in phis])
 
 
 def label(phi: Any) -> str:

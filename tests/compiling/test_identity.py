@@ -58,13 +58,14 @@ def test_a_changed_global_reaches_a_new_stored_study(tmp_path):
         assert found == pytest.approx(scale(power, study.sample(0, 3).rows()[0][:6]), rel=1e-9)
 
 
-def test_a_family_may_close_over_what_is_differentiated():
+def test_a_family_may_close_over_what_is_mapped():
     def fitted(power):
         SETTINGS["power"] = power
         return jb.mle(Power, DATA).dist.scale
 
-    expected = (scale(2.0 + 1e-5) - scale(2.0 - 1e-5)) / 2e-5
-    assert jax.grad(fitted)(2.0) == pytest.approx(expected, rel=1e-7)
+    np.testing.assert_allclose(
+        jax.vmap(fitted)(np.array([1.0, 2.0])), [scale(1.0), scale(2.0)], 1e-9
+    )
 
 
 def doubled(first, second):

@@ -36,9 +36,9 @@ def test_the_compiler_is_for_large_jobs_and_for_loops(compilations):
     compilations.clear()
     small = kernel("a test")(add)
     with bounded_job():
-        assert [small(1.0) for _ in range(2 * CALLS_OF_A_LOOP)] == [2] * 2 * CALLS_OF_A_LOOP
+        assert [float(small(1.0)) for _ in range(2 * CALLS_OF_A_LOOP)] == [2] * 2 * CALLS_OF_A_LOOP
     assert compilations == ["add"]
-    assert [small(1.0) for _ in range(2 * CALLS_OF_A_LOOP)] == [2] * 2 * CALLS_OF_A_LOOP
+    assert [float(small(1.0)) for _ in range(2 * CALLS_OF_A_LOOP)] == [2] * 2 * CALLS_OF_A_LOOP
     assert compilations == ["add", "jit(add)"]
 
 

@@ -21,17 +21,19 @@ R = jb.Reliability(0.5)
 
 def test_a_model_has_the_fit_and_the_intervals_of_its_distribution(wingo):
     ours, plain = jb.mle(ByMedian, wingo), jb.mle(jb.Weibull, wingo)
-    assert ours.dist.median == pytest.approx(plain.estimate(jb.Quantile(0.5)).value, rel=1e-9)
-    assert ours.interval(R).lower == pytest.approx(plain.interval(R).lower, rel=1e-8)
+    assert ours.dist.median == pytest.approx(
+        float(plain.estimate(jb.Quantile(0.5)).value), rel=1e-9
+    )
+    assert ours.interval(R).lower == pytest.approx(float(plain.interval(R).lower), rel=1e-8)
 
 
 def test_a_model_has_a_posterior_and_predictions(wingo):
     # With shape 1, the prior 1 / median is the prior 1 / rate.
     ours = jb.posterior(ByMedian, wingo, jb.priors.Jeffreys(), fixed={"shape": 1.0})
     plain = jb.posterior(jb.Exponential, wingo, jb.priors.Jeffreys())
-    assert ours.estimate(R).value == pytest.approx(plain.estimate(R).value, rel=1e-9)
+    assert ours.estimate(R).value == pytest.approx(float(plain.estimate(R).value), rel=1e-9)
     medians = [post.predict().quantile(0.5).value for post in (ours, plain)]
-    assert medians[0] == pytest.approx(medians[1], rel=1e-9)
+    assert medians[0] == pytest.approx(float(medians[1]), rel=1e-9)
 
 
 def test_a_model_goes_through_a_study():

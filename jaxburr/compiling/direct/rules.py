@@ -69,7 +69,7 @@ _READ = """
     permutation reps reverse shape sizes slice_sizes start_indices strides y
 """
 _HARMLESS = """
-    indices_are_sorted input_dtype is_stable linear num_keys out_sharding precision
+    accuracy indices_are_sorted input_dtype is_stable linear num_keys out_sharding precision
     preferred_element_type sharding unique_indices unroll update_jaxpr weak_type
 """
 _UNDERSTOOD = {*_READ.split(), *_HARMLESS.split()}

@@ -42,7 +42,7 @@ STRUCTURAL = {
     "logic": lambda x, i: (jnp.any(x > 1, 0), jnp.all(x > -1), ~(i > 0) ^ (i < 2), i.sum()),
     "whole numbers": lambda x, i: (i // 2, lax.div(i, 2), i % 3, lax.shift_right_logical(i, 1)),
     "order": lambda x, i: (jnp.sort(x), lax.top_k(x, 2), lax.cumsum(x, 1, reverse=True)),
-    "products": lambda x, i: (x @ x.T, x[0] @ x[1], i[0] @ x, jax.vmap(jnp.outer)(x, x) @ x.T),
+    "products": lambda x, i: (x @ x.T, x[0] @ x[1], x[:, 0] @ x, jax.vmap(jnp.outer)(x, x) @ x.T),
     "batched products": lambda x, i: (jax.vmap(jnp.dot)(x, x), jnp.einsum("ab,ac->cb", x, x)),
     "gathers": lambda x, i: (
         x[i],
@@ -58,7 +58,9 @@ STRUCTURAL = {
         x.at[:, i[1]].set(5.0),
         x.at[i].add(1, mode="clip"),
     ),
-    "a gradient": lambda x, i: jax.grad(lambda v: jnp.take_along_axis(v, i % 4, 1).prod())(x),
+    "a gradient": lambda x, i: jax.grad(lambda v: jnp.sin(jnp.take_along_axis(v, i % 4, 1)).sum())(
+        x
+    ),
     "choices": lambda x, i: (
         lax.select_n(i % 3, i, 2 * i, 3 * i),
         lax.select_n(i[1, 0], x, 0 * x, jnp.ones_like(x)),
@@ -137,6 +139,6 @@ def test_what_has_no_rule_is_refused(f):
 
 
 def test_a_parameter_of_unknown_meaning_is_refused():
-    rules.check_parameters("exp", {"accuracy": None})
-    with pytest.raises(rules.Untranslatable, match="exp with accuracy"):
-        rules.check_parameters("exp", {"accuracy": "low"})
+    rules.check_parameters("exp", {"base": None})
+    with pytest.raises(rules.Untranslatable, match="exp with base"):
+        rules.check_parameters("exp", {"base": 10})

@@ -27,7 +27,7 @@ SCHEMES = [
 
 
 def cell(scheme, **more):
-    losses = {"squared": None, "gentle": L.Linex(0.02), "squarex": L.Squarex(1, 1)}
+    losses = {"squared": None, "linex": L.Linex(1), "squarex": L.Squarex(1, 1)}
     estimators = {name: jb.Bayes(PRIOR, loss, "tierney_kadane") for name, loss in losses.items()}
     return jb.Study(
         TRUTH, scheme, {"R": jb.Reliability(0.7)}, {"mle": jb.MLE(), **estimators, **more}
@@ -64,7 +64,9 @@ def test_the_effort_follows_the_size_of_the_job():
 
 
 def test_estimates_agree_between_tiers_and_paddings():
-    plan, device = plan_of(cell(S.Type2(50, 40), exact=jb.Bayes(PRIOR))), jax.local_devices()[0]
+    gentle = jb.Bayes(PRIOR, L.Linex(0.02), "tierney_kadane")
+    plan = plan_of(cell(S.Type2(50, 40), exact=jb.Bayes(PRIOR), gentle=gentle))
+    device = jax.local_devices()[0]
     paces = Pace(128, (Tier.DIRECT,)), Pace(64, (Tier.UNOPTIMISED,)), Pace(40, (Tier.OPTIMISED,))
     first, *others = (Job(plan, pace).compute(1, np.arange(600), device) for pace in paces)
     for other in others:
