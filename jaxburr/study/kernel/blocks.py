@@ -1,7 +1,9 @@
 """One pass over many replications: the compiled loop, and blocks that fit the device."""
 
+import collections
 import functools
 import math
+from collections.abc import Hashable
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +13,7 @@ from jax import lax
 from jaxburr.classical.effort import FAST, Effort
 from jaxburr.compiling.devices import free_bytes
 from jaxburr.compiling.executables import Tier
-from jaxburr.compiling.kernel import How, bounded_job, kernel
+from jaxburr.compiling.kernel import How, kernel, tier_for
 from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.types import Array, Integer
 from jaxburr.model.likelihood import Terms
@@ -35,6 +37,8 @@ _COPIES = 24
 _SHARE = 0.25
 # On an accelerator, few replications get a narrower block, from a ladder of widths this far apart.
 _WIDTH_STEP = 16
+
+_work_so_far: collections.Counter[Hashable] = collections.Counter()
 
 
 class Table(Record):
@@ -77,6 +81,13 @@ def run_blocks(
     return Table(values, tuple(names))
 
 
+def earned_tier(plan: Plan, effort: Effort, work: float) -> Tier:
+    """Note some work for a program. Many small runs of it earn XLA as one long run does."""
+    key = jax.tree.structure(plan), effort
+    _work_so_far[key] += int(work)
+    return tier_for(_work_so_far[key])
+
+
 class Pass:
     """Some groups of a plan at one effort, for samples of the size of `terms`.
 
@@ -91,31 +102,36 @@ class Pass:
         nodes = max(group.nodes(level) for group in groups)
         self._size = max(max(rows, _LEAST_ROWS) * (1 if level == FAST else _CAREFUL), nodes)
         self._span = max(nodes, *(group.span(terms, level) for group in groups))
-        self._widest: dict[jax.Device, int] = {}
+        self._fitting: dict[jax.Device, float] = {}
 
-    def width(self, device: jax.Device, count: int) -> int:
+    def width(self, device: jax.Device, count: int, tier: Tier | None = None) -> int:
         """Replications in one vmap, of `count` that are wanted: a power of two."""
-        is_cpu = device.platform == "cpu"
-        if device not in self._widest:
-            on_cpu = _DIRECT_BLOCK if self.tier == Tier.DIRECT else _CPU_BLOCK
-            useful = (on_cpu if is_cpu else _ACCELERATOR_BLOCK) / self._size
-            fitting = _SHARE * free_bytes(device) / (8 * _COPIES * self._span)
-            self._widest[device] = 1 << max(0, int(math.log2(max(min(useful, fitting), 1))))
-        enough = _WIDTH_STEP ** math.ceil(math.log2(max(count, 2)) / math.log2(_WIDTH_STEP))
-        return self._widest[device] if is_cpu else min(self._widest[device], enough)
+        if device not in self._fitting:
+            self._fitting[device] = _SHARE * free_bytes(device) / (8 * _COPIES * self._span)
+        if device.platform != "cpu":
+            enough = _WIDTH_STEP ** math.ceil(math.log2(max(count, 2)) / math.log2(_WIDTH_STEP))
+            useful = min(_ACCELERATOR_BLOCK / self._size, enough)
+        else:
+            is_direct = (self.tier if tier is None else tier) == Tier.DIRECT
+            useful = (_DIRECT_BLOCK if is_direct else _CPU_BLOCK) / self._size
+        return 1 << int(math.log2(max(min(useful, self._fitting[device]), 1)))
 
     def run(self, seed: int, indices: np.ndarray, device: jax.Device, how: How) -> Found:
         """The outcomes of these replications. Blocks shrink if the device runs out of memory."""
-        parts, done = [], 0
+        parts, done, tier = [], 0, self.tier
+        if tier is None:
+            lanes = max(indices.size, self.width(device, indices.size, Tier.DIRECT))
+            tier = earned_tier(self.plan, self.effort, lanes * self.work)
+        how = how._replace(tier=tier)
         while done < indices.size:
-            width = self.width(device, indices.size)
+            width = self.width(device, indices.size, tier)
             try:
                 table, count = self._call(seed, indices[done:], device, width, how)
                 values = np.asarray(table.values)
             except (jax.errors.JaxRuntimeError, MemoryError) as error:
                 if width == 1 or not _is_out_of_memory(error):
                     raise
-                self._widest[device] = width // 2
+                self._fitting[device] = width // 2
                 continue
             parts.append(values.transpose(1, 0, 2).reshape(len(table.columns), -1)[:, :count])
             done += count
@@ -125,7 +141,15 @@ class Pass:
         return found
 
     def compile(self, indices: np.ndarray, device: jax.Device) -> None:
-        self._call(0, indices, device, self.width(device, indices.size), How(only_compile=True))
+        """Get ready for these, if the tier is known."""
+        if self.tier is not None:
+            self._call(
+                0,
+                indices,
+                device,
+                self.width(device, indices.size),
+                How(self.tier, only_compile=True),
+            )
 
     def _call(
         self, seed: int, indices: np.ndarray, device: jax.Device, width: int, how: How
@@ -134,11 +158,7 @@ class Pass:
         some = indices[:capacity].astype(np.uint32)
         padded = jax.device_put(np.resize(some, capacity).reshape(-1, width), device)
         blocks = -(-some.size // width)
-        how = how._replace(tier=self.tier, work=blocks * width * self.work)
-        with bounded_job():
-            table = run_blocks.run(
-                how, self.plan, np.uint64(seed), padded, blocks, effort=self.effort
-            )
+        table = run_blocks.run(how, self.plan, np.uint64(seed), padded, blocks, effort=self.effort)
         return table, some.size
 
 

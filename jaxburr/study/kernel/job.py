@@ -1,8 +1,6 @@
 """A run of a study: a quick pass over all replications, then more effort where doubt remains."""
 
-import collections
 import functools
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import jax
@@ -10,11 +8,11 @@ import numpy as np
 
 from jaxburr.classical.effort import FAST, STUDY_TARGET, Effort
 from jaxburr.compiling.executables import Tier
-from jaxburr.compiling.kernel import WORTH_OPTIMISING, How, tier_for
+from jaxburr.compiling.kernel import WORTH_OPTIMISING, How
 from jaxburr.compiling.record import replace
 from jaxburr.model.data import terms_of
 from jaxburr.study.estimators.base import Group
-from jaxburr.study.kernel.blocks import Found, Pass
+from jaxburr.study.kernel.blocks import Found, Pass, earned_tier
 from jaxburr.study.plan import Plan
 from jaxburr.study.summary.tally import Columns
 
@@ -24,8 +22,6 @@ _COARSE_ROWS, _FINE_ROWS = 128, 8
 
 # What a run is sized for when it ends at a target error.
 _USUAL_REPLICATIONS = 5000
-
-_work_so_far: collections.Counter[Hashable] = collections.Counter()
 
 
 class Pace(NamedTuple):
@@ -114,12 +110,8 @@ def _pace(plan: Plan, replications: int) -> Pace:
         if replications * (sum(each.work for each in padded.first) - least) < WORTH_OPTIMISING:
             job, rows = padded, coarse
         coarse //= 2
-    # Many small runs of one program earn the optimiser as one long run does.
-    keys = [jax.tree.structure(each.plan) for each in job.first]
-    _work_so_far.update(
-        {key: int(replications * each.work) for key, each in zip(keys, job.first, strict=True)}
-    )
-    return Pace(rows, tuple(tier_for(_work_so_far[key]) for key in keys))
+    tiers = (earned_tier(each.plan, each.effort, replications * each.work) for each in job.first)
+    return Pace(rows, tuple(tiers))
 
 
 def _rounded_up(rows: int) -> int:
