@@ -19,8 +19,9 @@ from jaxburr.classical.fit import mle
 from jaxburr.classical.quick import Searches, has_one_start, only, search_quickly
 from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import ranges_of
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError, Status
+from jaxburr.model.base import NO_COLUMNS, Model
 from jaxburr.model.data import Data, as_data
 from jaxburr.model.family import Family
 from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
@@ -71,7 +72,7 @@ class KSTest:
 def ks_test(
     dist_or_family: Family | type[Family],
     data: Any,
-    fixed: Mapping[str, Array] | None = None,
+    fixed: Mapping[str, Real] | None = None,
     *,
     bootstrap: int = 999,
     seed: int = 0,
@@ -167,7 +168,7 @@ def _distance(sample: Sample, levels: np.ndarray, design: Design) -> np.ndarray:
 
 
 def _simulate(
-    design: Design, dist: Family, fixed: dict[str, Array] | None, count: int, seed: int
+    design: Design, dist: Family, fixed: dict[str, Real] | None, count: int, seed: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each chunk: the distances, the statuses, and which fits are limits of the family."""
     rng, size = np.random.default_rng(seed), _padded_size(design.observed.y.size)
@@ -207,7 +208,7 @@ def _stack(samples: list[Sample], size: int, observed: Sample) -> Sample:
 
 
 def _refit(
-    dist: Family, fixed: dict[str, Array], batch: Sample, design: Design, used: int
+    dist: Family, fixed: dict[str, Real], batch: Sample, design: Design, used: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The fitted cumulative hazards. What the quick search leaves open, `mle` settles."""
     early, grouped = float(design.unobserved) or None, design.grouped
@@ -224,7 +225,7 @@ def _refit(
     return np.where(status[:, None] == 0, levels, np.nan), status, limited
 
 
-def _terms(y: Array, failed: Array, leaving: Array, early: Array, grouped: bool) -> Terms:
+def _terms(y: Array, failed: Array, leaving: Array, early: Real | None, grouped: bool) -> Terms:
     if grouped:
         # The first row, whose failures are left-censored, and padding get any valid interval.
         follows = y > y[0]
@@ -236,9 +237,9 @@ def _terms(y: Array, failed: Array, leaving: Array, early: Array, grouped: bool)
 
 @kernel("the bootstrap")
 def _quick_fits(
-    dist: Family, fixed: dict[str, Array], batch: Sample, early: Array, *, grouped: bool
+    dist: Family, fixed: dict[str, Real], batch: Sample, early: Real | None, *, grouped: bool
 ) -> Any:
-    def one(sample: Sample) -> tuple[Array, ...]:
+    def one(sample: Sample) -> tuple[Real, ...]:
         y = jnp.where(jnp.isnan(sample.y), dist.invert_y(sample.level), sample.y)
         problem = Problem(
             _terms(y, sample.failed, sample.leaving, early, grouped), fixed, type(dist)
@@ -248,21 +249,24 @@ def _quick_fits(
             found = quick_maximum(problem, only(end).optimum)
         else:
             found = find_maximum(problem, FAST)
-        levels, limited = -problem.dist(found.optimum.x).logsf_y(y), jnp.array(False)
+        levels, limited = -problem.dist(found.optimum.x).at(NO_COLUMNS).logsf_y(y), jnp.array(False)
         for n, limit in enumerate(found.limit_fits):
             is_this = (found.status == Status.NO_MAXIMUM.value) & (found.reason == n)
-            levels, limited = jnp.where(is_this, -limit.logsf_y(y), levels), limited | is_this
+            levels, limited = (
+                jnp.where(is_this, -limit.at(NO_COLUMNS).logsf_y(y), levels),
+                limited | is_this,
+            )
         return y, levels, jnp.where(limited, 0, found.status), limited
 
     return jax.vmap(one)(batch)
 
 
-def _levels(dist: Family, y: np.ndarray) -> np.ndarray:
+def _levels(dist: Model, y: np.ndarray) -> np.ndarray:
     """The cumulative hazard at log-times, padded so that similar samples share a compilation."""
     padded = np.pad(y, (0, _padded_size(y.size) - y.size), mode="edge")
     return np.asarray(_cum_hazard(dist, padded))[: y.size]
 
 
 @kernel("a survival curve")
-def _cum_hazard(dist: Family, y: Array) -> Array:
-    return -dist.logsf_y(y)
+def _cum_hazard(dist: Model, y: Array) -> Real:
+    return -dist.at(NO_COLUMNS).logsf_y(y)

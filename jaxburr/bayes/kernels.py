@@ -16,7 +16,7 @@ from jaxburr.classical import effort
 from jaxburr.classical.search import search_work
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array, Boolean, Real
+from jaxburr.compiling.types import Array, Boolean, Integer, Real
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional, common_shape, field_element
 from jaxburr.model.losses import Loss
@@ -79,7 +79,7 @@ def _work(
     recentre: bool,
 ) -> float:
     problem, count = state.problem, math.prod(common_shape(phi, request))
-    each = request.passes * state.nodes(dimension(problem), state.level)
+    each: float = request.passes * state.nodes(dimension(problem), state.level)
     if recentre or state.is_approximation:
         each += state.work(problem, state.level)
     return count * each + (0 if moving is None else state.work(problem, state.level))
@@ -106,7 +106,7 @@ def respond(
     alternative = recentre if other_axis is None else other_axis
     shape, dim = common_shape(phi, request), dimension(state.problem)
 
-    def one(index: Array) -> Answer:
+    def one(index: Integer) -> Answer:
         target, question = phi.element(index, shape), field_element(request, index, shape)
         own = state if finishes is None else state.after(jax.tree.map(lambda x: x[index], finishes))
         if isinstance(question, Forecast):
@@ -170,7 +170,7 @@ def diverges(state: State, phi: Functional, request: Request, estimate: Real) ->
     assert problem.prior is not None
     tails, shape = probe_tails(problem, state.centre()), common_shape(phi, request)
 
-    def one(index: Array) -> Array:
+    def one(index: Integer) -> Array:
         at = jnp.ravel(estimate)[index] if isinstance(request, Minimiser) else 0.0
         question = field_element(request, index, shape)
         return jnp.asarray(tails.diverges(problem, phi.element(index, shape), question, at))

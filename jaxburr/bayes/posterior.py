@@ -27,11 +27,16 @@ from jaxburr.compiling.types import Array, Boolean, Numbers, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model import priors
 from jaxburr.model.base import Model
-from jaxburr.model.data import Data, as_data, terms_of
+from jaxburr.model.data import Data, as_data
 from jaxburr.model.functionals import FunctionalLike, as_functional
 from jaxburr.model.joint_prior import PriorLike, bind_prior
 from jaxburr.model.losses import LossLike, as_loss
-from jaxburr.model.problem import Problem, check_fixed, check_model, log_density, log_height
+from jaxburr.model.problem import (
+    Problem,
+    log_density,
+    log_height,
+    make_problem,
+)
 from jaxburr.model.requests import Fractile, Shortest
 from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import first_failure, flag
@@ -62,10 +67,10 @@ def posterior(
     >>> post = posterior(Burr12, data, priors.AlHussainiJaheen(1, 1, 1, 1))
     >>> post.estimate(Reliability(0.5), losses.Linex(5.0)).value
     """
-    family, data = check_model(family), as_data(data)
-    fixed = check_fixed(family, fixed)
-    prior = priors.default(family, data, fixed) if prior is None else prior
-    problem = Problem(terms_of(data).padded(), fixed, family, bind_prior(prior, family, fixed))
+    data = as_data(data)
+    problem = make_problem(family, data, fixed)
+    prior = priors.default(family, data, problem.fixed) if prior is None else prior
+    problem = replace(problem, prior=bind_prior(prior, family, problem.fixed))
     return Posterior(data, Solver(problem, pick_method(method, problem), throw))
 
 

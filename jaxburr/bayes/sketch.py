@@ -11,7 +11,7 @@ import numpy.typing as npt
 from jaxburr.bayes.methods.grid_law import IGNORABLE, GridLaw
 from jaxburr.bayes.methods.quadrature import Quadrature
 from jaxburr.compiling.kernel import kernel
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.model.functionals import Functional
 
 Floats = npt.NDArray[np.float64]
@@ -69,10 +69,11 @@ def sketch_quantiles(state: Quadrature, phi: Functional, ps: Floats) -> tuple[Fl
 
 @kernel("a sketch of the posterior", work=lambda state, phi: state.rule.weights.size)
 def _levels(state: Quadrature, phi: Functional) -> tuple[Array, Array, Array]:
+    assert state.found.grid is not None
     law = GridLaw.of(state.found.grid, state.rule, state.problem, phi, False)
     return law.levels, law.centre, law.spread
 
 
 @kernel("a sketch of the posterior")
-def _unlinked(phi: Functional, x: Array) -> Array:
+def _unlinked(phi: Functional, x: Array) -> Real:
     return phi.unlink(x)

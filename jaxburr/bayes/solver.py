@@ -12,12 +12,11 @@ from jaxburr.bayes import kernels
 from jaxburr.bayes.kernels import State
 from jaxburr.classical import effort
 from jaxburr.classical.effort import Effort
-from jaxburr.classical.results import Estimate, Interval, masked, settle
+from jaxburr.classical.results import Estimate, Interval, Reported, masked, settle
 from jaxburr.compiling.identity import current_code
 from jaxburr.compiling.kernel import How
 from jaxburr.compiling.record import Record, fields_of, replace, static, value_key
 from jaxburr.compiling.traced import concrete, is_traced, values_are_known
-from jaxburr.compiling.types import Integer
 from jaxburr.errors import EstimationWarning, Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -65,7 +64,8 @@ class Solver(Record):
         if divergent:
             warnings.warn(
                 "the exact expectation is infinite or the posterior improper, so this value by "
-                f"{self.method.name} approximates nothing; the median (losses.Absolute()) may exist",
+                f"{self.method.name} approximates nothing; the median (losses.Absolute()) may "
+                "exist",
                 EstimationWarning,
                 stacklevel=3,
             )
@@ -175,7 +175,7 @@ class Solver(Record):
         answer = replace(answer, status=np.where(failed, np.int32(Status.DIVERGENT), status))
         return answer, bool(np.any(divergent & (status == Status.OK)))
 
-    def _settled(self, answer: Answer, throw: bool | None, what: Callable[[], str]) -> Integer:
+    def _settled(self, answer: Answer, throw: bool | None, what: Callable[[], str]) -> Reported:
         status = settle(answer.status, self.throw if throw is None else throw, what)
         doubt = concrete(answer.doubt)
         if doubt is not None:

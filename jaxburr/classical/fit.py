@@ -7,20 +7,17 @@ from typing import Any, Generic, TypeVar, cast
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.classical import confidence, existence
-from jaxburr.classical.effort import FINE, STANDARD
+from jaxburr.classical import confidence, verdict
 from jaxburr.classical.existence import Maximum
 from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
-from jaxburr.classical.search import search_work
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, is_valid, replace, static
-from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Array, Integer, Numbers, Real
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
-from jaxburr.model.data import as_data, terms_of
+from jaxburr.model.data import as_data
 from jaxburr.model.functionals import Functional, FunctionalLike, as_functional
-from jaxburr.model.problem import Problem, check_fixed, check_model
+from jaxburr.model.problem import Problem, make_problem
 from jaxburr.model.requests import Shortest
 from jaxburr.numerics.arrays import first_failure, flag, map_elements, nan_unless, stored
 
@@ -38,15 +35,12 @@ def mle(
     >>> fit = mle(Burr12, data, fixed={"c": 2.0})
     >>> fit.dist.k, fit.loglik, fit.interval(Reliability(0.5), 0.95)
     """
-    family = check_model(family)
-    problem = Problem(terms_of(as_data(data)).padded(), check_fixed(family, fixed), family)
-    dist, found = _maximise(problem, level=STANDARD)
-    if concrete(found.status) == Status.NOT_CONVERGED:
-        dist, found = _maximise(problem, level=FINE)
+    problem = make_problem(family, as_data(data), fixed)
+    dist, found = verdict.maximise(problem)
     fit = Fit(
         cast(M, dist), found.supremum, settle(found.status, False, None), problem, found, throw
     )
-    settle(found.status, throw, fit._cause)
+    settle(found.status, throw, lambda: verdict.cause(problem, found))
     return fit
 
 
@@ -74,8 +68,7 @@ class Fit(Record, Generic[M]):
     @property
     def message(self) -> str:
         """The outcome in words, naming the limit where there is no maximum."""
-        status = Status(int(self.status))
-        return status.message if status == Status.OK else f"{self._cause()}. {status.message}"
+        return verdict.message(self._problem, self._maximum)
 
     def estimate(self, phi: FunctionalLike, *, throw: bool | None = None) -> Estimate:
         """The maximum likelihood estimate of `phi`. A mean life that does not exist is infinity."""
@@ -107,29 +100,6 @@ class Fit(Record, Generic[M]):
         )
         throw = self._throw if throw is None else throw
         return Interval(*ends, settle(status, throw, lambda: f"the {kind} interval of {phi}"))
-
-    def _cause(self) -> str:
-        family, reason = self._problem.model.__name__, int(self._maximum.reason)
-        if self.status != Status.NO_MAXIMUM:
-            return f"The MLE of {family} was not found"
-        if reason == existence.NO_FAILURES:
-            return f"There are no failures, so {family} has no MLE, although it has a posterior"
-        if reason == existence.DEGENERATE:
-            return (
-                f"The {family} fit is degenerate: the data do not rule out that every unit fails "
-                "at one and the same time"
-            )
-        if reason == existence.PLATEAU:
-            return f"The {family} likelihood levels off towards an edge of the parameter space"
-        limit = existence.open_limits(self._problem)[reason]
-        return f"The {family} likelihood rises towards its {limit.name} limit as {limit.how}"
-
-
-@kernel("a maximum likelihood fit", work=lambda problem, level: search_work(problem))
-def _maximise(problem: Problem, *, level: int) -> tuple[Model, Maximum]:
-    found = existence.followed(existence.find_maximum(problem, level), problem)
-    free = (nan_unless(found.status == 0, x) for x in problem.parameters(found.optimum.x))
-    return problem.dist_at(tuple(free)), found
 
 
 @kernel("an estimate", summary=lambda dist, status, phi: math.prod(phi.shape()))

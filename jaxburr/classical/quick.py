@@ -37,11 +37,11 @@ class Pull(NamedTuple):
 
 
 class Searches(NamedTuple):
-    """`count` searches of one form. Later searches start from the end of one that `hands_on`."""
+    """`size` searches of one form. Later searches start from the end of one that `hands_on`."""
 
     pulls: tuple[Pull, ...]
     tolerance: float
-    count: int = 1
+    size: int = 1
     hands_on: bool = True
 
 
@@ -68,7 +68,7 @@ def search_quickly(
 
     def each_leg(values: Sequence[Real]) -> Array:
         xp = jnp if any(isinstance(x, jax.Array) for x in values) else np
-        counts = (searches.count for searches in wanted)
+        counts = (searches.size for searches in wanted)
         return xp.concatenate([xp.broadcast_to(x, n) for x, n in zip(values, counts, strict=True)])
 
     def pulled(u: Vector, own: list[tuple[Array, Array]]) -> Real:
@@ -87,9 +87,9 @@ def search_quickly(
     ends = relay(
         lambda u, moves: _expansion(problem, u, moves), pulled, _start(problem, hint), legs
     )
-    stops = np.cumsum([searches.count for searches in wanted])
+    stops = np.cumsum([searches.size for searches in wanted])
     return [
-        jax.tree.map(lambda x, a=stop - s.count, b=stop: x[a:b], ends)
+        jax.tree.map(lambda x, a=stop - s.size, b=stop: x[a:b], ends)
         for s, stop in zip(wanted, stops, strict=True)
     ]
 
@@ -132,7 +132,8 @@ def _expansion(problem: Problem, u: Vector, may_move: Boolean) -> tuple[Vector, 
             return PowerSums(constant, events, exposure)
 
     else:
-        near, exposure = lambda v: problem.sums, problem.sums.exposure
+        known = problem.sums
+        near, exposure = lambda v: known, known.exposure
     best = jnp.maximum(total(terms.events()[1]), search.LEAST_EVENTS) / exposure
     moved = search.coordinates((*problem.parameters(u)[:-1], best), problem)[-1]
     u = (*outer, jnp.where(may_move, moved, u[-1]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxburr.compiling.record import Record
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array, Integer
+from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.numerics.arrays import nan_unless
 
@@ -62,11 +62,11 @@ def settle(status: Integer, throw: bool, what: Any) -> Reported:
     return known if known.ndim else Status(int(known))
 
 
-def masked(value: Array, status: Integer) -> Array:
+def masked(value: Real, status: Integer) -> Array:
     """`value`, NaN where `status` is not OK."""
     known = concrete(status)
     if known is not None and not known.any():
-        return value
+        return cast(Array, value)
     extra = (1,) * (np.ndim(value) - np.ndim(status))
     if known is not None and not is_traced(value):  # JAX would compile each operation
         return jax.device_put(np.where(known.reshape(known.shape + extra) == 0, value, np.nan))

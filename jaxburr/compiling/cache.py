@@ -114,7 +114,9 @@ class Entry:
             os.utime(self._path)
         code, results = _Unpickler(body, self._foreign).load()
         if not isinstance(code, Translated):
-            code = deserialize_and_load(*code, self._device.client, [self._device])
+            serialised, inputs, outputs = code
+            device = self._device
+            code = deserialize_and_load(serialised, inputs, outputs, device.client, [device])
         return Executable(code, results)
 
     def save(self, executable: Executable) -> None:

@@ -5,9 +5,10 @@ import enum
 import gc
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax
+from jax.tree_util import PyTreeDef
 
 from jaxburr.compiling.cache import Entry, Executable
 from jaxburr.compiling.devices import cores, in_background
@@ -60,9 +61,10 @@ def build(
 ) -> tuple[Executable, object | None]:
     """Make `f` executable for arguments like `leaves`, and keep that in `entry`.
 
-    Its result for them comes too, if it was run. While the compiler works, `meanwhile` is called with the shapes of the results.
+    Its result for them comes too, if it was run. While the compiler works, `meanwhile` is called
+    with the shapes of the results.
     """
-    structures = []
+    structures: list[PyTreeDef] = []
 
     def flat(*values: Array) -> list[jax.Array]:
         results, structure = jax.tree.flatten(f(*values))
@@ -105,7 +107,7 @@ def compile_with(lowered: jax.stages.Lowered, options: dict[str, object]) -> jax
     """Options that this version of XLA does not know are left out."""
     options = {name: value for name, value in options.items() if name not in _unknown_options}
     try:
-        return lowered.compile(options)
+        return lowered.compile(cast(Any, options))
     except jax.errors.JaxRuntimeError as error:
         unknown = [name for name in options if name in str(error)]
         if not unknown:

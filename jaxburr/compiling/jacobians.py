@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import PyTreeDef
 
 from jaxburr.compiling.types import Array
 
@@ -55,6 +56,7 @@ def through_jacobian(
     @call.defjvp
     def rule(values: Sequence[Array], tangents: Sequence[Array]) -> tuple[object, object]:
         matrix, result = linearised(_merged(leaves, moving, values))
+        structure: PyTreeDef
         (value, *others), structure = jax.tree.flatten(result)
         if isinstance(matrix, jax.core.Tracer):  # an outer grad needs the value's slope too
             value = matrix[:, 0].reshape(value.shape)

@@ -112,14 +112,13 @@ class Kernel(Generic[P, R]):
 
     def run(self, how: How, /, *args: P.args, **options: P.kwargs) -> R:
         require_float64()
+        structure: PyTreeDef
         leaves, structure = jax.tree.flatten(args)
         leaves = [_strong(leaf) for leaf in leaves]
         static = cast(Static, (structure, tuple(options.items())))
         identity = identify(static)
         code = identity.current_code()
-        is_inline = getattr(jax.config, "jax_disable_jit", False) or any(
-            is_traced(c.opaque) for c in code
-        )
+        is_inline = _setting("jax_disable_jit") or any(is_traced(c.opaque) for c in code)
         moving = jacobians.moving_leaves(leaves)
         if not is_inline and not moving and values_are_known(leaves):
             work = self._work(*args, **options) if self._work else how.work
@@ -174,7 +173,7 @@ class Kernel(Generic[P, R]):
     ) -> R:
         device, leaves = _on_one_device(leaves)
         kinds = tuple([(x.shape, x.dtype) for x in leaves])
-        settings = tuple([getattr(jax.config, name) for name in _SETTINGS])
+        settings = tuple([_setting(name) for name in _SETTINGS])
         key = (static, code, kinds, device, settings)
         slot = self._slots.get(key) or self._slots.setdefault(key, _Slot())
         work = _WORK_A_NUMBER * sum(x.size for x in leaves) if work is None else work
@@ -229,6 +228,11 @@ def kernel(
     one_thread: its callers fill the cores themselves.
     """
     return lambda f: Kernel(f, what, work, summary, one_thread)
+
+
+def _setting(name: str) -> Hashable:
+    """As it stands in this thread."""
+    return cast(Hashable, getattr(jax.config, name))
 
 
 def _strong(leaf: Any) -> Array:

@@ -62,9 +62,9 @@ class Intervals(NamedTuple):
 class PowerSums(NamedTuple):
     """The part of a log-likelihood that is `constant + events ln k - exposure k`."""
 
-    constant: Array
-    events: Array
-    exposure: Array
+    constant: Real
+    events: Real
+    exposure: Real
 
 
 class Terms(Record):

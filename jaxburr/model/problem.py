@@ -17,6 +17,7 @@ from jaxburr.compiling.record import (
 from jaxburr.compiling.types import Boolean, Real, Vector
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, check_parameter_names
+from jaxburr.model.data import Data, terms_of
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import PowerSums, Terms
 from jaxburr.numerics.links import from_real, log_jacobian, to_real
@@ -88,6 +89,12 @@ class Problem(Record):
 
     def log_joint(self, dist: Model) -> Real:
         return self.terms.log_likelihood(dist, self.sums) + self.log_prior(dist)
+
+
+def make_problem(model: type[Model], data: Data, fixed: Mapping[str, Real] | None) -> Problem:
+    """What a user gave, checked, and padded so that similar samples share their kernels."""
+    model = check_model(model)
+    return Problem(terms_of(data).padded(), check_fixed(model, fixed), model)
 
 
 def log_height(u: Vector, problem: Problem) -> Real:

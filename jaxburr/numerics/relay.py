@@ -62,7 +62,7 @@ class _State(NamedTuple):
     total: Quadratic
     step: Vector
     gain: Real
-    count: Integer
+    steps: Integer
 
 
 def relay(
@@ -98,23 +98,23 @@ def relay(
             return jnp.asarray(state.gain > leg.tolerance**2)
 
         def step(state: _State) -> _State:
-            is_first = state.count == 0
+            is_first = state.steps == 0
             x = advance(state.point.x, select(unsettled(state), state.step, zeros))
             may_move = leg.bare | (is_raw & is_first)
             is_stale = ~is_first | any_lane(is_raw)
             point = lax.cond(is_stale, lambda: evaluate(x, may_move), lambda: state.point)
             total = add_cheap(point, leg.own)
             newton = factorise(total.curvature).solve(total.gradient)
-            most = jnp.where(state.count < _LONG_STEPS, _LONG, _SHORT)
+            most = jnp.where(state.steps < _LONG_STEPS, _LONG, _SHORT)
             shrink = most / jnp.maximum(largest(newton), most)
             first = select(is_first, total, state.first)
             gain = dot(newton, total.gradient)
             return _State(
-                point, first, total, advance(zeros, newton, shrink), gain, state.count + 1
+                point, first, total, advance(zeros, newton, shrink), gain, state.steps + 1
             )
 
         end = lax.while_loop(
-            lambda state: any_lane(unsettled(state)) & (state.count < _MOST_STEPS),
+            lambda state: any_lane(unsettled(state)) & (state.steps < _MOST_STEPS),
             step,
             _State(origin, blank, blank, zeros, zeros[0] + np.inf, 0),
         )
@@ -129,7 +129,7 @@ def relay(
         moves_on = stored(ok & leg.hands_on)
         return (select(moves_on, end.point, origin), is_raw & ~moves_on), Finish(optimum, rise)
 
-    is_raw = zeros[0] == 0
+    is_raw: Boolean = zeros[0] == 0
     return lax.scan(run, (_Point(start, blank), is_raw), legs)[1]
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -83,9 +83,7 @@ def by_likelihood(
         values = {name: float(x) for name, x in fields_of(limit).items()}
         rows = [{"quantity": name, "value": x, "status": "OK"} for name, x in values.items()]
         for phi in (phi for phi in asked.quantities if not isinstance(phi, str)):
-            value, status = plug_in(
-                limit, np.int32(0), pooled(phi, cast(type[Family], type(limit)))
-            )
+            value, status = plug_in(limit, np.int32(0), pooled(phi, type(limit)))
             rows.append({"quantity": label(phi), "value": float(value), "status": _name(status)})
         found_limit = {"family": type(limit).__name__, "parameters": values, "estimates": rows}
     return fit, {

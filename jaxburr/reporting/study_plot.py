@@ -7,7 +7,7 @@ import numpy as np
 from jaxburr.classical.results import choose
 from jaxburr.errors import DataError
 from jaxburr.reporting import canvas
-from jaxburr.study.summary.report import FIGURES, Summary
+from jaxburr.study.summary.report import FIGURES, Summary, labels_of
 from jaxburr.study.summary.result import StudyResult
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def study(
     targets = targets_with(summary, figure)
     target = choose(targets[0] if target is None else target, tuple(targets), "target")
     rows = [row for row in summary.rows() if row["target"] == target and figure in row]
-    keys = summary._labels or ("estimator",)
+    keys = labels_of(summary) or ("estimator",)
     cell_of = lambda row: tuple(row.get(key) for key in keys)
     cells = {cell: n for n, cell in enumerate(dict.fromkeys(map(cell_of, rows)))}
     estimators = list(dict.fromkeys(row["estimator"] for row in rows))
@@ -47,7 +47,7 @@ def study(
     for n, name in enumerate(estimators):
         own = [row for row in rows if row["estimator"] == name]
         dodge = (n - (len(estimators) - 1) / 2) * min(0.12, 0.7 / len(estimators))
-        x = np.array([cells[cell_of(row)] + dodge * bool(summary._labels) for row in own])
+        x = np.array([cells[cell_of(row)] + dodge * bool(labels_of(summary)) for row in own])
         y, se = (_finite([row[key] for row in own]) for key in (figure, f"{figure}_se"))
         look = everyone.index(name)
         style: dict[str, Any] = {
@@ -77,7 +77,7 @@ def study(
         remarks.append(f"{missing} not drawn: no finite value")
     if remarks:
         canvas.remark(ax, "; ".join(remarks))
-    if summary._labels:
+    if labels_of(summary):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     return ax
 

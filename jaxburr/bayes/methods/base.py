@@ -10,7 +10,7 @@ from jaxburr.classical.effort import FAST, FINE, STANDARD, Effort
 from jaxburr.classical.quick import Pull, Searches
 from jaxburr.classical.search import search_work
 from jaxburr.compiling.record import Record, static
-from jaxburr.compiling.types import Array, Integer, Real, Vector
+from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -115,7 +115,7 @@ class Method(Record, Generic[F]):
         """The point, in the model's coordinates, around which the method works."""
         raise NotImplementedError
 
-    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+    def answer(self, phi: Functional, request: Request, alternative: Boolean = False) -> Answer:
         raise NotImplementedError
 
     def log_evidence(self) -> Answer:

@@ -57,9 +57,9 @@ class GammaKernel(Quadrature):
 class Conjugate(GammaKernel):
     """The posterior is Gamma(shape, rate)."""
 
-    shape: Array
-    rate: Array
-    evidence: Array
+    shape: Real
+    rate: Real
+    evidence: Real
     exact_status: Array
 
     is_gamma = True
@@ -84,7 +84,7 @@ class Conjugate(GammaKernel):
     def log_evidence(self) -> Answer:
         return self._exact(self.evidence, False)
 
-    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+    def answer(self, phi: Functional, request: Request, alternative: Boolean = False) -> Answer:
         form = phi.in_power(self.problem.dist_at((1.0,)))
         if form is not None and isinstance(request, Fractile):
             return self._quantile(phi, request, rises=form[0] != "exp")
@@ -144,7 +144,7 @@ class Conjugate(GammaKernel):
         return Answer(value, jnp.zeros(()), status, jnp.zeros(()))
 
 
-def _log_gamma_quantile(shape: Array, below: Real, above: Real) -> Root:
+def _log_gamma_quantile(shape: Real, below: Real, above: Real) -> Root:
     def gap(x: Array, args: tuple[Array, Real, Real]) -> Array:
         shape, below, above = args
         odds = lax.igamma(shape, jnp.exp(x)) / lax.igammac(shape, jnp.exp(x))
@@ -157,7 +157,7 @@ def _log_gamma_quantile(shape: Array, below: Real, above: Real) -> Root:
     return find_root(gap, (shape, below, above), guess, scale, tolerance=_TOLERANCE)
 
 
-def gamma_posterior(problem: Problem) -> tuple[Array, Array, Array]:
+def gamma_posterior(problem: Problem) -> tuple[Real, Real, Real]:
     """Shape and rate of the posterior, and the log evidence."""
     assert problem.prior is not None
     unit = problem.dist_at((1.0,))

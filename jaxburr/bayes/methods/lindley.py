@@ -65,7 +65,7 @@ class Lindley(Method[Maximum]):
     def log_evidence(self) -> Answer:
         return self.judged(self.evidence, np.nan, 0.0)
 
-    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+    def answer(self, phi: Functional, request: Request, alternative: Boolean = False) -> Answer:
         if isinstance(request, Mean | ExponentialMean):
             moments = self.expansion.moments(self.problem, phi.log if request.log else phi.value)
             # E[exp(s (g - g0))] is expanded, and is 1 + s shift.

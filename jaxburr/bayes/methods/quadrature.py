@@ -162,7 +162,7 @@ class Quadrature(Method[Survey]):
         rule = self.rule
         return self.judged(rule.log_integral, rule.log_integral_error, rule.log_integral_error)
 
-    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+    def answer(self, phi: Functional, request: Request, alternative: Boolean = False) -> Answer:
         if not isinstance(request, Mean | ExponentialMean):
             assert self.found.grid is not None
             found = answer_from_law(

@@ -18,7 +18,7 @@ from jaxburr.classical.effort import FAST
 from jaxburr.classical.quick import CURVATURE_TOLERANCE, Pull, Searches
 from jaxburr.classical.search import find_mode
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array, Integer, Real, Vector
+from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional, common_shape
@@ -113,7 +113,7 @@ class TierneyKadane(Method[Optimum]):
     def log_evidence(self) -> Answer:
         return self.judged(log_laplace(self.problem, self.mode), np.nan, 0.0)
 
-    def answer(self, phi: Functional, request: Request, alternative: bool = False) -> Answer:
+    def answer(self, phi: Functional, request: Request, alternative: Boolean = False) -> Answer:
         tilt = _tilt(phi, request)
         if isinstance(request, Mean):
             value, status, doubt = self._mean(phi, request.log, tilt)

@@ -144,7 +144,8 @@ def expression(call: Call) -> str:
             return f"np.tile({x}, {tuple(p['reps'])})"
         case "slice":
             steps = p["strides"] or [1] * len(shape)
-            return f"{x}[{call.constant(tuple(map(slice, p['start_indices'], p['limit_indices'], steps)))}]"
+            place = tuple(map(slice, p["start_indices"], p["limit_indices"], steps))
+            return f"{x}[{call.constant(place)}]"
         case "dynamic_slice":
             return f"{x}[window({x}.shape, {shape}, [{', '.join(args[1:])}])]"
         case "dynamic_update_slice":

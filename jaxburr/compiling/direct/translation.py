@@ -1,7 +1,7 @@
 """From a jaxpr to Python source on NumPy.
 
-Calls are inlined, constants folded, equal expressions merged, unused ones dropped and broadcasts put off, so that
-what remains is about one NumPy call for each operation that XLA would have fused.
+Calls are inlined, constants folded, equal expressions merged, unused ones dropped and broadcasts
+put off, so that about one call of NumPy is left for each operation.
 """
 
 import dataclasses
@@ -243,7 +243,8 @@ class _Body:
         function = self._module.function
         if name == "cond":
             branches = ", ".join(map(function, p["branches"]))
-            return f"[{branches}][min(max({args[0]}, 0), {len(p['branches']) - 1})]({', '.join(args[1:])})"
+            index = f"min(max({args[0]}, 0), {len(p['branches']) - 1})"
+            return f"[{branches}][{index}]({', '.join(args[1:])})"
         if name == "while":
             test, body = function(p["cond_jaxpr"]), function(p["body_jaxpr"])
             return f"loop({test}, {body}, {lists(p['cond_nconsts'], p['body_nconsts'])})"

@@ -1,6 +1,6 @@
 """One replication of a study, as a pure function: simulate, then estimate."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jaxburr.classical import quick
 from jaxburr.classical.effort import FAST, Effort
 from jaxburr.classical.quick import Searches
 from jaxburr.compiling.traced import is_traced
-from jaxburr.compiling.types import Array, Integer
+from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.model.base import NO_COLUMNS, Model, count_starts
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.functionals import as_functional
@@ -65,14 +65,14 @@ def _search_together(
     groups: Sequence[Group], fits: Sequence[Fitting], truth: Model
 ) -> dict[int, list[Finish]]:
     """The quick searches of each group. Those in the same coordinates share one loop."""
-    relays: dict[Hashable, list[tuple[int, Problem, list[Searches]]]] = {}
+    relays: dict[object, list[tuple[int, Problem, list[Searches]]]] = {}
     for n, (group, fit) in enumerate(zip(groups, fits, strict=True)):
         if quick.has_one_start(group.model) and (wanted := fit.searches()):
             ends = tuple((c.lower, c.upper) for c in wanted[0].ranges())
             relays.setdefault(n if is_traced(ends) else (group.cohort, ends), []).append(
                 (n, *wanted)
             )
-    found = {}
+    found: dict[int, list[Finish]] = {}
     for relay in relays.values():
         # A posterior's mode is a few steps from the MLE, so that comes first.
         relay.sort(key=lambda entry: len(entry[2][0].pulls))
@@ -89,5 +89,9 @@ def _ks(fit: Fitting, member: Member, data: Data) -> Outcome:
     answers = [fit.estimate(member, as_functional(name, problem.model)) for name in problem.free]
     dist = problem.dist_at(tuple(answer.value for answer in answers)).at(NO_COLUMNS)
     distance = complete_distance(dist, terms_of(data).points)
-    values = {"statistic": distance, "accepted": (distance <= member.ks_critical) * 1.0}
+    assert member.ks_critical is not None
+    values: dict[str, Real] = {
+        "statistic": distance,
+        "accepted": (distance <= member.ks_critical) * 1.0,
+    }
     return outcome(values, *answers)

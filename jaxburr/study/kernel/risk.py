@@ -8,7 +8,7 @@ from jax import lax
 from jaxburr.classical.effort import STANDARD, Effort
 from jaxburr.compiling.devices import usable_devices
 from jaxburr.compiling.kernel import How, kernel
-from jaxburr.compiling.types import Array, Integer
+from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.model.data import terms_of
 from jaxburr.study.kernel.blocks import Pass
 from jaxburr.study.kernel.replicate import replicate
@@ -31,7 +31,7 @@ def _mean_losses(plan: Plan, seed: Integer, *, replications: int, width: int) ->
     blocks = -(-replications // width)
     indices = np.arange(blocks * width).reshape(blocks, width)
 
-    def losses(index: Array) -> dict[tuple[str, str], Array]:
+    def losses(index: Array) -> dict[tuple[str, str], Real]:
         outcomes = replicate(plan, seed, index, _EFFORT)
         return {u[1:]: o.values["loss"] for u, o in outcomes.items() if u[0] == "estimate"}
 

@@ -81,6 +81,11 @@ class Summary:
         return [*names, *figures, *["notes"] * has_notes], lines
 
 
+def labels_of(summary: Summary) -> tuple[str, ...]:
+    """The columns that tell the cells of a grid apart."""
+    return summary._labels
+
+
 def combine(cells: Iterable[tuple[Mapping[str, Any], Summary]]) -> Summary:
     """One summary for the cells of a grid; each cell's labels become its rows' first columns."""
     rows: list[dict[str, Any]] = []

@@ -1,0 +1,50 @@
+"""The maximum likelihood fit of one sample, and its outcome in words."""
+
+from jaxburr.classical import existence
+from jaxburr.classical.effort import FINE, STANDARD
+from jaxburr.classical.existence import Maximum
+from jaxburr.classical.search import search_work
+from jaxburr.compiling.kernel import kernel
+from jaxburr.compiling.traced import concrete
+from jaxburr.errors import Status
+from jaxburr.model.base import Model
+from jaxburr.model.problem import Problem
+from jaxburr.numerics.arrays import nan_unless
+
+
+def maximise(problem: Problem) -> tuple[Model, Maximum]:
+    """The fitted instance, which is NaN unless the status is OK, and how the search ended."""
+    dist, found = _maximise(problem, level=STANDARD)
+    if concrete(found.status) == Status.NOT_CONVERGED:
+        return _maximise(problem, level=FINE)
+    return dist, found
+
+
+def message(problem: Problem, found: Maximum) -> str:
+    status = Status(int(found.status))
+    return status.message if status == Status.OK else f"{cause(problem, found)}. {status.message}"
+
+
+def cause(problem: Problem, found: Maximum) -> str:
+    """Why there is no fit."""
+    family, reason = problem.model.__name__, int(found.reason)
+    if int(found.status) != Status.NO_MAXIMUM:
+        return f"The MLE of {family} was not found"
+    if reason == existence.NO_FAILURES:
+        return f"There are no failures, so {family} has no MLE, although it has a posterior"
+    if reason == existence.DEGENERATE:
+        return (
+            f"The {family} fit is degenerate: the data do not rule out that every unit fails "
+            "at one and the same time"
+        )
+    if reason == existence.PLATEAU:
+        return f"The {family} likelihood levels off towards an edge of the parameter space"
+    limit = existence.open_limits(problem)[reason]
+    return f"The {family} likelihood rises towards its {limit.name} limit as {limit.how}"
+
+
+@kernel("a maximum likelihood fit", work=lambda problem, level: search_work(problem))
+def _maximise(problem: Problem, *, level: int) -> tuple[Model, Maximum]:
+    found = existence.followed(existence.find_maximum(problem, level), problem)
+    free = (nan_unless(found.status == 0, x) for x in problem.parameters(found.optimum.x))
+    return problem.dist_at(tuple(free)), found
