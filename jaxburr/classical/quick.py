@@ -1,7 +1,7 @@
 """The quick searches of one sample among many: the MLE, modes and tilts, through one loop."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +10,13 @@ from jax import lax
 
 from jaxburr.classical import search
 from jaxburr.compiling.record import fields_of
-from jaxburr.compiling.types import Array, Boolean, Real, Vector
+from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.model.base import Model, count_starts
 from jaxburr.model.likelihood import PowerSums, Terms
 from jaxburr.model.problem import Problem, hoist
 from jaxburr.numerics.derivatives import Quadratic, expand, expand_each
-from jaxburr.numerics.linalg import advance
-from jaxburr.numerics.relay import Finish, Legs, relay
+from jaxburr.numerics.linalg import advance, largest
+from jaxburr.numerics.relay import Dear, Finish, Legs, lower_half, relay, whole
 from jaxburr.numerics.special import total
 
 # In standard errors. The step after the first is exact to 1e-10; the second is for a curvature.
@@ -82,11 +82,8 @@ def search_quickly(
         each_leg([searches.hands_on for searches in wanted]),
         each_leg([is_profiled and not n and not s.pulls for n, s in enumerate(wanted)]),
     )
-    if len(problem.free) == 1:
-        problem = hoist((0.0,), problem)
-    ends = relay(
-        lambda u, moves: _expansion(problem, u, moves), pulled, _start(problem, hint), legs
-    )
+    dear: Dear[Any] = _ByPowerSums(problem) if problem.hoists else _ByExpansion(problem)
+    ends = relay(dear, pulled, _start(problem, hint), legs)
     stops = np.cumsum([searches.size for searches in wanted])
     return [
         jax.tree.map(lambda x, a=stop - s.size, b=stop: x[a:b], ends)
@@ -109,32 +106,87 @@ def _start(problem: Problem, hint: Model | None) -> Vector:
     return search.coordinates(values, problem)
 
 
-def _expansion(problem: Problem, u: Vector, may_move: Boolean) -> tuple[Vector, Quadratic]:
-    """Of the log-likelihood. A power parameter needs no pass over the data, to move or to vary."""
-    terms, outer = problem.terms, u[:-1]
-    if not problem.hoists:
-        of_rows = lambda rows: expand(
-            lambda v: rows.log_likelihood(problem.dist(v)), u, unroll=True
-        )
-        return u, terms.sum_of_used(of_rows)
+class _ByExpansion:
+    """A log-likelihood by its expansion at a point, which says nothing of any other."""
 
-    if problem.sums is None:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
 
-        def varying(rows: Terms, v: Vector) -> tuple[Real, Real]:
-            sums = rows.power_sums(problem.dist((*v, u[-1])))
-            return sums.constant, sums.exposure
+    def survey(self, x: Vector) -> tuple[Vector, Quadratic]:
+        def of_rows(rows: Terms) -> Quadratic:
+            return lower_half(expand(lambda u: rows.log_likelihood(self._problem.dist(u)), x, True))
 
-        parts = terms.sum_of_used(lambda rows: expand_each(lambda v: varying(rows, v), outer))
-        events, exposure = total(terms.points.hazard), parts[1].value
+        return x, self._problem.terms.sum_of_used(of_rows)
 
-        def near(v: Vector) -> PowerSums:
-            constant, exposure = (part.at(advance(v[:-1], outer, -1.0)) for part in parts)
-            return PowerSums(constant, events, exposure)
+    def value(self, survey: tuple[Vector, Quadratic], x: Vector) -> Real:
+        return whole(survey[1]).at(advance(x, survey[0], -1.0))
 
-    else:
-        known = problem.sums
-        near, exposure = lambda v: known, known.exposure
-    best = jnp.maximum(total(terms.events()[1]), search.LEAST_EVENTS) / exposure
-    moved = search.coordinates((*problem.parameters(u)[:-1], best), problem)[-1]
-    u = (*outer, jnp.where(may_move, moved, u[-1]))
-    return u, expand(lambda v: terms.log_likelihood(problem.dist(v), near(v)), u, unroll=True)
+    def distance(self, survey: tuple[Vector, Quadratic], x: Vector) -> Real:
+        return jnp.where(largest(advance(x, survey[0], -1.0)) > 0, np.inf, 0.0)
+
+    def improved(self, survey: tuple[Vector, Quadratic], x: Vector) -> Vector:
+        return x
+
+
+class _Sums(NamedTuple):
+    """The expansions of the constant and the exposure at a point of the other coordinates.
+
+    With one such coordinate, `third` has their third derivatives.
+    """
+
+    point: Vector
+    parts: list[Quadratic]
+    third: list[Real]
+
+
+class _ByPowerSums:
+    """A log-likelihood in which the power parameter needs no pass over the points."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._others = problem, len(problem.free) - 1
+        self._fixed = None if self._others else hoist((0.0,), problem).sums
+        self._events = total(problem.terms.points.hazard)
+
+    def survey(self, x: Vector) -> _Sums:
+        def of_rows(rows: Terms) -> tuple[list[Quadratic], list[Real]]:
+            def varying(u: Vector) -> tuple[Real, Real]:
+                sums = rows.power_sums(self._problem.dist((*u, x[-1])))
+                return sums.constant, sums.exposure
+
+            if self._others > 1:
+                return list(map(lower_half, expand_each(varying, x[:-1]))), []
+            parts, slopes = jax.jvp(lambda u: expand_each(varying, (u,)), (x[0],), (jnp.ones(()),))
+            return parts, [-slope.curvature[0][0] for slope in slopes]
+
+        found = self._problem.terms.sum_of_used(of_rows) if self._others else ([], [])
+        return _Sums(x[:-1], *found)
+
+    def value(self, survey: _Sums, x: Vector) -> Real:
+        return self._problem.terms.log_likelihood(self._problem.dist(x), self._sums(survey, x))
+
+    def distance(self, survey: _Sums, x: Vector) -> Real:
+        if not self._others:
+            return jnp.zeros(())
+        step = largest(advance(x[:-1], survey.point, -1.0))
+        if not survey.third:
+            return jnp.where(step > 0, np.inf, 0.0)
+        # In units over which a curvature changes by its own size, if those are shorter.
+        pairs = zip(survey.third, survey.parts, strict=True)
+        rates = (third / (jnp.abs(part.curvature[0][0]) + 1e-300) for third, part in pairs)
+        return step * largest((1.0, *rates))
+
+    def improved(self, survey: _Sums, x: Vector) -> Vector:
+        events = jnp.maximum(total(self._problem.terms.events()[1]), search.LEAST_EVENTS)
+        values = (*self._problem.parameters(x)[:-1], events / self._sums(survey, x).exposure)
+        return (*x[:-1], search.coordinates(values, self._problem)[-1])
+
+    def _sums(self, survey: _Sums, x: Vector) -> PowerSums:
+        if self._fixed is not None:
+            return self._fixed
+        step = advance(x[:-1], survey.point, -1.0)
+        constant, exposure = (whole(part).at(step) for part in survey.parts)
+        if survey.third:
+            constant, exposure = advance(
+                (constant, exposure), tuple(survey.third), step[0] ** 3 / 6
+            )
+        return PowerSums(constant, self._events, exposure)

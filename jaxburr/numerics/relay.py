@@ -7,14 +7,13 @@ observations: a leg that does not settle on a proper maximum is NOT_CONVERGED.
 """
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
-from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
+from jaxburr.compiling.types import Array, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.numerics.arrays import any_lane, flag, select, stored, zero_like
 from jaxburr.numerics.derivatives import Quadratic, expand
@@ -22,13 +21,17 @@ from jaxburr.numerics.linalg import advance, dot, factorise, largest
 from jaxburr.numerics.newton import Optimum, rise_between
 
 T = TypeVar("T")
+S = TypeVar("S")
 
 # A leg that has not settled after the first count of steps may be overshooting, and goes on with
 # shorter ones up to the second. That is far cheaper than compiling a careful search for it.
-_LONG_STEPS, _MOST_STEPS = 10, 40
+_LONG_STEPS, _MOST_STEPS = 14, 50
 _LONG, _SHORT = 1.0, 0.3
 # A maximum with less curvature than this may be a plateau, which takes a careful search to tell.
 _FLAT = 1e-2
+# Distances from a survey. Within the first its curvature is exact to 1e-11; a leg with a loose
+# tolerance may end further away; and beyond the last a survey is no guide even to a step.
+_NEAR, _NEAR_BY_TOLERANCE, _FAR = 3e-6, 30.0, 0.3
 
 
 class Legs(NamedTuple, Generic[T]):
@@ -51,94 +54,98 @@ class Finish(NamedTuple):
     rise: Real
 
 
-class _Point(NamedTuple):
+class Dear(Protocol[S]):
+    """The dear function, through surveys: what one evaluation tells of the points around it."""
+
+    def survey(self, x: Vector) -> S: ...
+
+    def value(self, survey: S, x: Vector) -> Real:
+        """By the survey. It is differentiated twice."""
+
+    def distance(self, survey: S, x: Vector) -> Real:
+        """How far x is from the survey, which is exact to the square of this; or infinity."""
+
+    def improved(self, survey: S, x: Vector) -> Vector:
+        """A point that is no lower than x, at the same distance."""
+
+
+class _State(NamedTuple, Generic[S]):
     x: Vector
-    dear: Quadratic
-
-
-class _State(NamedTuple):
-    point: _Point
+    survey: S
     first: Quadratic
     total: Quadratic
     step: Vector
-    gain: Real
+    unsettled: Array
     steps: Integer
 
 
 def relay(
-    dear: Callable[[Vector, Boolean], tuple[Vector, Quadratic]],
-    cheap: Callable[[Vector, T], Real],
-    start: Vector,
-    legs: Legs[T],
+    dear: Dear[S], cheap: Callable[[Vector, T], Real], start: Vector, legs: Legs[T]
 ) -> Finish:
     """Run all legs; the result has a leading axis, and no derivatives.
 
-    `dear(x, may_move)` expands the dear function at x or, if it may, at a higher point that it
-    knows. Under vmap, lanes that have settled stand still, so no result depends on the others.
+    Under vmap, lanes that have settled stand still, so no result depends on the others.
     """
-    start = tuple(jnp.asarray(x, float) for x in start)
-    zeros = (zero_like(start[0]),) * len(start)
+    zero = zero_like(start[0])
+    zeros = (zero,) * len(start)
     start = advance(start, zeros)
-    blank = Quadratic(zeros[0], zeros, tuple(zeros[: i + 1] for i in range(len(start))))
+    blank = Quadratic(zero, zeros, tuple(zeros[: i + 1] for i in range(len(start))))
+    survey = jax.jit(lambda x: dear.survey(x))
 
     @jax.jit
-    def evaluate(x: Vector, may_move: Boolean) -> _Point:
-        x, expansion = dear(x, may_move)
-        return _Point(x, _lower_half(expansion))
+    def expansion(known: S, x: Vector, own: T) -> Quadratic:
+        found = expand(lambda y: dear.value(known, y) + cheap(y, own), x, unroll=True)
+        return stored(lower_half(found))
 
-    @jax.jit
-    def add_cheap(point: _Point, own: T) -> Quadratic:
-        extra = _lower_half(expand(lambda x: cheap(x, own), point.x, unroll=True))
-        return stored(jax.tree.map(jnp.add, point.dear, extra))
+    def run(
+        origin: tuple[Vector, S, Array], leg: Legs[T]
+    ) -> tuple[tuple[Vector, S, Array], Finish]:
+        is_raw, near = origin[2], jnp.maximum(_NEAR, _NEAR_BY_TOLERANCE * leg.tolerance)
 
-    def run(carry: tuple[_Point, Boolean], leg: Legs[T]) -> tuple[tuple[_Point, Boolean], Finish]:
-        origin, is_raw = carry
-
-        def unsettled(state: _State) -> Array:
-            return jnp.asarray(state.gain > leg.tolerance**2)
-
-        def step(state: _State) -> _State:
+        def step(state: _State[S]) -> _State[S]:
             is_first = state.steps == 0
-            x = advance(state.point.x, select(unsettled(state), state.step, zeros))
-            may_move = leg.bare | (is_raw & is_first)
-            is_stale = ~is_first | any_lane(is_raw)
-            point = lax.cond(is_stale, lambda: evaluate(x, may_move), lambda: state.point)
-            total = add_cheap(point, leg.own)
+            x = advance(state.x, select(state.unsettled, state.step, zeros))
+            # Every second step rests on the last survey, unless that is far away.
+            reach = jnp.where(state.steps % 2 == 1, jnp.maximum(near, _FAR), near)
+            is_due = stored(jnp.where(is_first, is_raw, dear.distance(state.survey, x) > reach))
+            renewed = lambda: select(is_due, survey(x), state.survey)
+            known = lax.cond(any_lane(is_due), renewed, lambda: state.survey)
+            x = stored(select(leg.bare | (is_raw & is_first), dear.improved(known, x), x))
+            total = expansion(known, x, leg.own)
             newton = factorise(total.curvature).solve(total.gradient)
             most = jnp.where(state.steps < _LONG_STEPS, _LONG, _SHORT)
-            shrink = most / jnp.maximum(largest(newton), most)
-            first = select(is_first, total, state.first)
+            move = advance(zeros, newton, most / jnp.maximum(largest(newton), most))
             gain = dot(newton, total.gradient)
-            return _State(
-                point, first, total, advance(zeros, newton, shrink), gain, state.steps + 1
-            )
+            unsettled = (gain > leg.tolerance**2) | (dear.distance(known, x) > near)
+            first = select(is_first, total, state.first)
+            return _State(x, known, first, total, move, unsettled, state.steps + 1)
 
         end = lax.while_loop(
-            lambda state: any_lane(unsettled(state)) & (state.steps < _MOST_STEPS),
+            lambda state: any_lane(state.unsettled) & (state.steps < _MOST_STEPS),
             step,
-            _State(origin, blank, blank, zeros, zeros[0] + np.inf, 0),
+            _State(*origin[:2], blank, blank, zeros, zero == 0, 0),
         )
         factors = factorise(end.total.curvature)
-        ok = (end.gain <= leg.tolerance**2) & factors.positive_definite
+        ok = ~end.unsettled & factors.positive_definite & jnp.isfinite(sum(end.step))
         for pivot in factors.pivots:
             ok &= pivot > _FLAT
-        first, last = _whole(end.first), _whole(end.total)
+        first, last = whole(end.first), whole(end.total)
         status = flag(~ok, Status.NOT_CONVERGED)
-        optimum = Optimum(advance(end.point.x, end.step), last.value, last.curvature, status)
-        rise = rise_between(first, last, advance(end.point.x, origin.x, -1.0))
-        moves_on = stored(ok & leg.hands_on)
-        return (select(moves_on, end.point, origin), is_raw & ~moves_on), Finish(optimum, rise)
+        optimum = Optimum(advance(end.x, end.step), last.value, last.curvature, status)
+        rise = rise_between(first, last, advance(end.x, origin[0], -1.0))
+        reached = end.x, end.survey, zero != 0
+        return select(stored(ok & leg.hands_on), reached, origin), Finish(optimum, rise)
 
-    is_raw: Boolean = zeros[0] == 0
-    return lax.scan(run, (_Point(start, blank), is_raw), legs)[1]
+    nothing = jax.tree.map(lambda _: zero, survey.eval_shape(start))
+    return lax.scan(run, (start, nothing, zero == 0), legs)[1]
 
 
-def _lower_half(q: Quadratic) -> Quadratic:
+def lower_half(q: Quadratic) -> Quadratic:
     """Each array that a loop carries costs a kernel of its own."""
     return Quadratic(q.value, q.gradient, tuple(row[: i + 1] for i, row in enumerate(q.curvature)))
 
 
-def _whole(q: Quadratic) -> Quadratic:
+def whole(q: Quadratic) -> Quadratic:
     half, indices = q.curvature, range(len(q.gradient))
     whole = tuple(tuple(half[max(i, j)][min(i, j)] for j in indices) for i in indices)
     return Quadratic(q.value, q.gradient, whole)

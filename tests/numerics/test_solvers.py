@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +9,6 @@ from hypothesis import strategies as st
 
 from jaxburr import Status
 from jaxburr.numerics import newton
-from jaxburr.numerics.derivatives import expand
 from jaxburr.numerics.lbfgs import climb
 from jaxburr.numerics.relay import Legs, relay
 from jaxburr.numerics.roots import find_root
@@ -43,7 +44,12 @@ def test_newton_descends_an_exponential_wall_quickly():
 
 def quickly(f, tolerance):
     legs = Legs((), np.array([tolerance]), np.array([True]), np.array([False]))
-    dear = lambda x, _: (x, expand(lambda y: f(y, ()), x))
+    dear = SimpleNamespace(
+        survey=lambda x: (),
+        value=lambda _, x: f(x, ()),
+        distance=lambda _, x: 0.0,
+        improved=lambda _, x: x,
+    )
     return relay(dear, lambda x, _: jnp.zeros(()), (0.0,), legs).optimum.status[0]
 
 
