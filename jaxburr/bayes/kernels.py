@@ -18,6 +18,7 @@ from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import is_valid, replace
 from jaxburr.compiling.types import Array, Boolean, Integer, Real
 from jaxburr.errors import Status
+from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional, common_shape, field_element
 from jaxburr.model.losses import Loss
 from jaxburr.model.problem import Problem
@@ -53,6 +54,11 @@ def _evidence(state: State) -> Answer:
     answer = state.log_evidence()
     inaccurate = flag(answer.doubt > effort.REFUSE[dimension(state.problem)], Status.INACCURATE)
     return replace(answer, status=first_failure(answer.status, inaccurate))
+
+
+@kernel("a posterior")
+def centre(state: State) -> Model:
+    return state.problem.dist(state.centre())
 
 
 def way(request: Request, alternative: bool) -> tuple[bool | None, bool]:

@@ -18,6 +18,7 @@ from jaxburr.compiling.kernel import How
 from jaxburr.compiling.record import Record, fields_of, replace, static, value_key
 from jaxburr.compiling.traced import concrete, is_traced, values_are_known
 from jaxburr.errors import EstimationWarning, Status
+from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, Fractile, Request, Shortest
@@ -56,7 +57,10 @@ class Solver(Record):
         return self._prepared(effort.STANDARD)[0]
 
     def ask(self, phi: Functional, request: Request) -> Answer:
-        compute = lambda: self._checked_for_divergence(self._refined(phi, request), phi, request)
+        def compute() -> tuple[Answer, bool]:
+            local = phi.near(self._centre)
+            return self._checked_for_divergence(self._refined(local, request), local, request)
+
         if is_traced((phi, request)):
             answer, divergent = compute()
         else:
@@ -98,6 +102,11 @@ class Solver(Record):
 
     def __getstate__(self) -> dict[str, Any]:
         return fields_of(self)
+
+    def _centre(self) -> Model:
+        blind = self.method.blind_level(kernels.dimension(self.problem))
+        level = effort.STANDARD if values_are_known(self.problem) else blind
+        return kernels.centre(self._prepared(level)[0])
 
     def _prepared(
         self, level: int, meanwhile: Callable[[Any], None] | None = None
@@ -169,6 +178,8 @@ class Solver(Record):
         ):
             return answer, False
         inputs = self.state(), phi, request, answer.value
+        if not values_are_known(inputs):
+            return answer, False
         inputs = jax.lax.stop_gradient(inputs) if is_traced(inputs) else inputs
         divergent = np.asarray(kernels.diverges(*inputs))
         failed = divergent & (status == Status.APPROXIMATION_FAILED)
@@ -177,9 +188,10 @@ class Solver(Record):
 
     def _settled(self, answer: Answer, throw: bool | None, what: Callable[[], str]) -> Reported:
         status = settle(answer.status, self.throw if throw is None else throw, what)
-        doubt = concrete(answer.doubt)
-        if doubt is not None:
-            worst = np.max(doubt, initial=0.0, where=np.asarray(status) == 0)
+        # Under vmap, either may be known without the other.
+        doubt, codes = concrete(answer.doubt), concrete(answer.status)
+        if doubt is not None and codes is not None:
+            worst = np.max(doubt, initial=0.0, where=codes == 0)
             if worst > effort.WARN[kernels.dimension(self.problem)]:
                 message = f"quadrature reached a relative error of only {worst:.0e} for {what()}"
                 warnings.warn(message, EstimationWarning, stacklevel=4)

@@ -94,7 +94,7 @@ class Fit(Record, Generic[M]):
         ends, status = confidence.limits(
             self._problem,
             replace(self._maximum.optimum, status=self._maximum.status),
-            as_functional(phi, self._problem.model),
+            as_functional(phi, self._problem.model).near(lambda: self.dist),
             Shortest(level),
             kind=choose(kind, ("wald", "profile"), "kind"),
         )

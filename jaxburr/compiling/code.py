@@ -44,7 +44,27 @@ def trace(f: Callable[..., Any], args: Sequence[object], label: str) -> core.Clo
     """The closed jaxpr of `f`, which returns numbers."""
     with advising(label):
         # A new function each time: JAX would otherwise reuse a trace made with older globals.
-        return jax.make_jaxpr(lambda *a: jnp.asarray(f(*a), dtype=float))(*args)
+        closed = jax.make_jaxpr(lambda *a: jnp.asarray(f(*a), dtype=float))(*args)
+    return _with_plain_keys(closed, args) if any(map(_is_key, closed.consts)) else closed
+
+
+def _is_key(x: object) -> bool:
+    return isinstance(x, jax.Array) and jnp.issubdtype(x.dtype, jax.dtypes.prng_key)
+
+
+def _with_plain_keys(closed: core.ClosedJaxpr, args: Sequence[object]) -> core.ClosedJaxpr:
+    """The same code with integers for its random keys, which NumPy can hash and store."""
+    with jax.ensure_compile_time_eval():
+        plain = [jax.random.key_data(x) if _is_key(x) else x for x in closed.consts]
+
+    def run(*inputs: object) -> jax.Array:
+        consts = [
+            jax.random.wrap_key_data(data, impl=jax.random.key_impl(x)) if _is_key(x) else x
+            for x, data in zip(closed.consts, plain, strict=True)
+        ]
+        return jax.core.eval_jaxpr(closed.jaxpr, consts, *jax.tree.leaves(inputs))[0]
+
+    return jax.make_jaxpr(run)(*args)
 
 
 def is_float_literal(atom: Any) -> bool:
@@ -154,7 +174,7 @@ class _Reader:
         if isinstance(x, jax.core.Tracer):
             self.opaque.append(x)
             return "traced"
-        if isinstance(x, jax.Array) and jnp.issubdtype(x.dtype, jax.dtypes.prng_key):
+        if _is_key(x):
             with jax.ensure_compile_time_eval():
                 return str(x.dtype), self.array(jax.random.key_data(x))
         x = np.asarray(x)

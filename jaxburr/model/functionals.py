@@ -1,7 +1,7 @@
 """Functionals: the quantities to estimate, each a function of a distribution."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ import numpy as np
 from jaxburr.compiling.fields import Constraint, bounded, constrained, positive
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import Record, ranges_of, replace, static, unchecked
+from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Boolean, Floats, Integer, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import NO_COLUMNS, Model, check_parameter_names, trace_on_model, tracked
@@ -19,8 +20,12 @@ from jaxburr.numerics import special
 from jaxburr.numerics.links import from_real, to_real
 from jaxburr.numerics.programs import Program, Tracked
 
-# A function is tried at this many points, at these spreads of the unconstrained coordinates.
-_TRIALS, _TRIAL_SPREADS = 600, (0.3, 1.0, 3.0, 12.0)
+# A function is tried at this many points: at these spreads of the unconstrained coordinates about
+# zero, and at these about a fit.
+_TRIALS = 1200
+_FAR_SPREADS, _NEAR_SPREADS = (0.3, 1.0, 3.0, 12.0), np.geomspace(1e-4, 1.0, 9)
+
+FormulaT = TypeVar("FormulaT", bound="Formula")
 
 
 class Functional(Record):
@@ -59,6 +64,10 @@ class Functional(Record):
         ("linear", m) is m k, ("exp", m) is exp(m k) and ("expm1", m) is 1 - exp(m k).
         """
         return None
+
+    def near(self, centre: Callable[[], Model]) -> Self:
+        """The same φ, to be used around a fit. One whose range is not declared checks it there."""
+        return self
 
     def label(self) -> str:
         """What tables and axes call it."""
@@ -182,7 +191,7 @@ class Parameter(Functional):
 
 
 class Formula(Functional):
-    """A user's function. Its range is found by trying it all over the parameter space."""
+    """A user's function. Its range is found by trying it at every scale, and around the fit."""
 
     program: Program
     index: Integer = 0
@@ -220,6 +229,11 @@ class Formula(Functional):
         is_unit = self.never_negative & self.never_above_one
         log = jnp.where(is_unit, -jnp.exp(-jnp.where(is_unit, x, 0.0)), x)
         return jnp.where(self.never_negative, jnp.exp(jnp.where(self.never_negative, log, 0.0)), x)
+
+    def near(self, centre: Callable[[], Model]) -> Self:
+        dist = centre()
+        offsets = _offsets(len(ranges_of(dist)), _NEAR_SPREADS, _TRIALS)
+        return _narrowed(self, dist, offsets)
 
     def shape(self) -> tuple[int, ...]:
         return self.program.shape
@@ -275,21 +289,42 @@ def as_functional(phi: FunctionalLike, family: type[Model]) -> Functional:
             "expected a parameter's name, a functional such as jb.Reliability(t) or jb.MeanLife(), "
             f"or a function of a distribution, got {phi!r}"
         )
-    formula = Formula(trace_on_model(phi, family, "the functional"))
-    never_negative, never_above_one = _range(formula, family=family)
-    return replace(formula, never_negative=never_negative, never_above_one=never_above_one)
+    formula = Formula(trace_on_model(phi, family, "the functional"), 0, True, True)
+    ranges = ranges_of(family)
+    offsets = _offsets(len(ranges), _FAR_SPREADS, _TRIALS // 2)
+    # The coordinate of a real parameter is no logarithm, so it needs sinh to reach as far.
+    is_real = np.array([[constraint.lower is None] for constraint in ranges.values()])
+    offsets = np.hstack([offsets, np.where(is_real, np.sinh(offsets), offsets)])
+    return _narrowed(formula, unchecked(family, **dict.fromkeys(ranges, np.nan)), offsets)
+
+
+def _offsets(size: int, spreads: Sequence[float] | np.ndarray, count: int) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    return rng.standard_normal((size, count)) * rng.choice(spreads, (size, count))
+
+
+def _narrowed(formula: FormulaT, centre: Model, offsets: np.ndarray) -> FormulaT:
+    """The formula without those claims about its range that some trial point refutes."""
+    inputs = formula, centre
+    claims = _range(*(jax.lax.stop_gradient(inputs) if is_traced(inputs) else inputs), offsets)
+    return replace(formula, never_negative=claims[0], never_above_one=claims[1])
 
 
 @kernel("the range of a functional")
-def _range(formula: Formula, *, family: type[Model]) -> tuple[Array, Array]:
-    size = len(ranges_of(family))
-    rng, shape = np.random.default_rng(0), (size, _TRIALS)
-    points = rng.standard_normal(shape) * rng.choice(_TRIAL_SPREADS, shape)
+def _range(formula: Formula, centre: Model, offsets: Array) -> tuple[Array, Array]:
+    """A centre of NaN is the origin of the unconstrained coordinates."""
 
-    def at(u: Array) -> Real:
-        items = zip(ranges_of(family).items(), u, strict=True)
-        dist = unchecked(family, **{name: from_real(c, x) for (name, c), x in items})
-        return formula.program(*tracked(dist)).value
+    def moved(constraint: Constraint, x: Real, offset: Array) -> Real:
+        u = to_real(constraint, x)
+        u = jnp.where(jnp.isfinite(u), u, 0.0)
+        unit = jnp.maximum(1.0, jnp.abs(u)) if constraint.lower is None else 1.0
+        return from_real(constraint, u + unit * offset)
 
-    values = jax.vmap(at)(points.T)
-    return ~jnp.any(values < 0) & jnp.any(values > 0), ~jnp.any(values > 1)
+    def at(offset: Array) -> Real:
+        items = zip(ranges_of(centre).items(), offset, strict=True)
+        values = {name: moved(c, getattr(centre, name), x) for (name, c), x in items}
+        return formula.program(*tracked(unchecked(type(centre), **values))).value
+
+    values = jax.vmap(at)(offsets.T)
+    is_positive = ~jnp.any(values < 0) & jnp.any(values > 0)
+    return formula.never_negative & is_positive, formula.never_above_one & ~jnp.any(values > 1)

@@ -77,7 +77,7 @@ def make_plan(
             held = check_fixed(model, fixed if estimator.fixed is None else estimator.fixed)
             group = estimator.group(model, held, example)
             if model not in functionals:
-                functionals[model] = _targets(targets, model)
+                functionals[model] = _targets(targets, model, source)
             member = estimator.member(name, scheme)
         except DataError as error:
             raise DataError(f"estimator {name!r}: {error}") from None
@@ -92,7 +92,7 @@ def make_plan(
         )
         for (group, members), cohort in zip(groups.values(), cohorts, strict=True)
     )
-    own = functionals.get(family) or _targets(targets, family)
+    own = functionals.get(family) or _targets(targets, family, source)
     return Plan(source, scheme, tuple(own.values()), completed, tuple(own))
 
 
@@ -108,11 +108,15 @@ def _truth(truth: Model | FromPrior) -> Model | Drawn:
     return truth
 
 
-def _targets(targets: Mapping[str, FunctionalLike], family: type[Model]) -> dict[str, Functional]:
+def _targets(
+    targets: Mapping[str, FunctionalLike], family: type[Model], truth: Model | Drawn
+) -> dict[str, Functional]:
     """Scalar functionals; an array of times becomes name[0], name[1] and so on."""
     result = {}
     for name, phi in targets.items():
         functional = as_functional(phi, family)
+        if isinstance(truth, family):
+            functional = functional.near(lambda: truth)
         shape = functional.shape()
         for i in range(int(np.prod(shape))):
             label = f"{name}[{i}]" if shape else name

@@ -158,6 +158,9 @@ class Quadrature(Method[Survey]):
     def nodes(cls, dim: int, level: int) -> int:
         return _FAST_NODES if level == FAST else _NODES[dim][level - STANDARD] ** dim
 
+    def centre(self) -> Vector:
+        return self.found.mode.x
+
     def log_evidence(self) -> Answer:
         rule = self.rule
         return self.judged(rule.log_integral, rule.log_integral_error, rule.log_integral_error)
