@@ -51,7 +51,13 @@ class Report:
         self.rows, self.compilations, self.checks, self.notes = [], [], [], []
 
     def warm(self, name, task):
-        """Run a task twice. What the first run takes longer is tracing and compilation."""
+        """Run a task twice. What the first run takes longer is tracing and compilation.
+
+        From here on every kernel is optimised at once, as it would be in the end of any long loop.
+        """
+        from jaxburr.compiling import kernel
+
+        kernel.WORTH_OPTIMISING = 0
         print(f"  compiling {name}", file=sys.stderr, flush=True)
         first = clock(task)
         self.compilations.append((name, duration(max(0.0, first - clock(task)))))
