@@ -137,7 +137,8 @@ def relay(
         return select(stored(ok & leg.hands_on), reached, origin), Finish(optimum, rise)
 
     nothing = jax.tree.map(lambda _: zero, survey.eval_shape(start))
-    return lax.scan(run, (start, nothing, zero == 0), legs)[1]
+    origin: tuple[Vector, S, Array] = start, nothing, zero == 0
+    return lax.scan(run, origin, legs)[1]
 
 
 def lower_half(q: Quadratic) -> Quadratic:
