@@ -1,4 +1,4 @@
-"""Run every paper, two at a time. Any unexpected difference makes the run fail."""
+"""Run every paper, two at a time. An unexpected difference or a stale figure in the docs fails."""
 
 import argparse
 import multiprocessing
@@ -6,7 +6,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from experiments.papers import PAPERS, run
+from experiments.papers import PAPERS, quoted, run
 from experiments.papers.verdicts import OUTPUT, UNEXPECTED, in_full, unexpected
 
 
@@ -23,9 +23,11 @@ def main():
             (OUTPUT / f"{name}.txt").write_text(text, encoding="utf-8")
             lines = [table.summary() for table in tables]
             lines += [line for line in text.splitlines() if UNEXPECTED in line]
+            stale = quoted.missing(quoted.passages(name, tables))
+            notes = [f"    {UNEXPECTED}: docs/papers.md should say: {x}" for x in stale]
             print(f"== {name} ({seconds:.0f} CPU-seconds)")
-            print(text if given.full else "\n".join(lines) + "\n", flush=True)
-            faults, cpu = faults + unexpected(tables), cpu + seconds
+            print("\n".join(([text] if given.full else lines) + notes) + "\n", flush=True)
+            faults, cpu = faults + unexpected(tables) + len(stale), cpu + seconds
     print(f"Every value, and the figure: {OUTPUT}")
     wall = time.perf_counter() - start
     print(f"{faults} unexpected differences; {wall:.0f} s, {cpu:.0f} CPU-seconds")

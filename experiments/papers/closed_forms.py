@@ -13,6 +13,10 @@ def hazard_factor(c, t):
     return c * t ** (c - 1) / (1 + t**c)
 
 
+def values(k, c, t):
+    return {"k": k, "R": (1 + t**c) ** -k, "h": k * hazard_factor(c, t)}
+
+
 def means(shape, rate, c, t):
     k = shape / rate
     return {"k": k, "R": (1 + np.log1p(t**c) / rate) ** -shape, "h": k * hazard_factor(c, t)}

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.papers.pins import STANDARD_ERRORS, Pin, check_tolerance
+
 OUTPUT = Path(__file__).parents[1] / "output"
 AGREES, MONTE_CARLO = "agrees", "agrees within Monte Carlo error"
-DIFFERS, UNEXPECTED = "differs", "UNEXPECTED"
-# Some 600 simulated figures are compared, so three standard errors would be passed by chance.
-STANDARD_ERRORS = 4.0
+DIFFERS, NOT_COMPARABLE, UNEXPECTED = "differs", "not comparable", "UNEXPECTED"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,56 +24,89 @@ class Known:
     """
 
     why: str
-    within: float = math.inf
+    within: float
     near: float | None = None
 
+    def __post_init__(self):
+        check_tolerance(self.within)
 
-def judge(printed, value, error=0.0, known=None):
-    """The verdict on `value`. `printed` is text, since its last digit sets the tolerance."""
-    if not (math.isfinite(value) and math.isfinite(error)):
-        return UNEXPECTED
-    # A whole unit of the last digit, because the papers truncate as often as they round.
-    digit = 10.0 ** Decimal(printed).as_tuple().exponent
-    gap = abs(value - float(printed))
-    if not error and gap < digit:
-        return AGREES
-    if gap < digit + STANDARD_ERRORS * error:
-        return MONTE_CARLO
-    if known and abs(value - (float(printed) if known.near is None else known.near)) < known.within:
-        return DIFFERS
-    return UNEXPECTED
+
+@dataclasses.dataclass(frozen=True)
+class Unstated:
+    """The paper omits a setting, so neither a match nor a gap would mean anything."""
+
+    why: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Row:
+    """One figure. `printed` is text, since its last digit sets the tolerance.
+
+    `error` is the standard error of the gap between the printed and the recomputed value.
+    """
+
+    label: str
+    printed: str
+    value: float
+    pin: Pin
+    error: float = 0.0
+    known: Known | Unstated | None = None
+
+    @property
+    def verdict(self):
+        """No reason, and no agreement with the paper, excuses a value that misses its pin."""
+        if not (self.pin.holds(self.value) and math.isfinite(self.error)):
+            return UNEXPECTED
+        if isinstance(self.known, Unstated):
+            return NOT_COMPARABLE
+        # A whole unit of the last digit, because the papers truncate as often as they round.
+        digit = 10.0 ** Decimal(self.printed).as_tuple().exponent
+        gap = abs(self.value - float(self.printed))
+        if gap < digit + STANDARD_ERRORS * self.error:
+            return MONTE_CARLO if self.error else AGREES
+        if self.known is None:
+            return UNEXPECTED
+        near = float(self.printed) if self.known.near is None else self.known.near
+        return DIFFERS if abs(self.value - near) < self.known.within else UNEXPECTED
+
+    @property
+    def reason(self):
+        return self.known.why if self.verdict in (DIFFERS, NOT_COMPARABLE) else None
 
 
 class Table:
     """One table or figure of a paper."""
 
     def __init__(self, title):
-        self.title, self.rows, self.claims, self.reasons = title, [], [], []
+        self.title, self.rows, self.claims = title, [], []
 
-    def compare(self, label, printed, value, error=0.0, known=None):
-        verdict, note = judge(printed, float(value), float(error), known), ""
-        if verdict == DIFFERS:
-            if known.why not in self.reasons:
-                self.reasons.append(known.why)
-            note = f" ({self.reasons.index(known.why) + 1})"
-        self.rows.append((label, printed, float(value), float(error), verdict, note))
+    def compare(self, label, printed, value, pin, known=None, error=0.0):
+        self.rows.append(Row(label, printed, float(value), pin, float(error), known))
 
-    def compare_mean(self, label, printed, draws, replications, known=None, scale=1.0):
+    def compare_mean(self, label, printed, draws, pin, replications, known=None):
         """Compare with the mean of `draws`, allowing for both simulations' errors.
 
         `replications` is the paper's own number. One failed replication makes the mean NaN.
         """
         error = np.std(draws, ddof=1) * math.sqrt(1 / replications + 1 / len(draws))
-        self.compare(label, printed, scale * np.mean(draws), scale * error, known)
+        self.compare(label, printed, np.mean(draws), pin, known, error)
 
     def claim(self, text, holds):
         self.claims.append((text, bool(holds)))
 
+    def __getitem__(self, label):
+        (row,) = (row for row in self.rows if row.label == label)
+        return row
+
     @property
     def counts(self):
-        counts = Counter(row[4] for row in self.rows)
+        counts = Counter(row.verdict for row in self.rows)
         counts.update(UNEXPECTED for _, holds in self.claims if not holds)
         return counts
+
+    @property
+    def reasons(self):
+        return list(dict.fromkeys(row.reason for row in self.rows if row.reason))
 
     def summary(self):
         parts = [f"{verdict}: {count}" for verdict, count in sorted(self.counts.items())]
@@ -85,13 +118,17 @@ class Table:
         return [f"    ({i}) {why}" for i, why in enumerate(self.reasons, 1)]
 
     def __str__(self):
-        width = max((len(row[0]) for row in self.rows), default=0)
-        lines = [self.title]
+        width = max((len(row.label) for row in self.rows), default=0)
+        lines, reasons = [self.title], self.reasons
         if self.rows:
-            lines.append(f"    {'':{width}} {'printed':>10} {'recomputed':>11} {'s.e.':>8}")
-        for label, printed, value, error, verdict, note in self.rows:
-            figures = f"{printed:>10} {value:11.7g} {f'{error:.2g}' if error else '':>8}"
-            lines.append(f"    {label:{width}} {figures}  {verdict}{note}")
+            ours = f"{'printed':>10} {'recomputed':>13} {'s.e.':>8}"
+            lines.append(f"    {'':{width}} {ours} {'independent':>13} {'within':>8}")
+        for row in self.rows:
+            error = f"{row.error:.2g}" if row.error else ""
+            ours = f"{row.printed:>10} {row.value:13.7g} {error:>8}"
+            pin = f"{row.pin.value:13.7g} {row.pin.within:8.2g}"
+            note = f" ({reasons.index(row.reason) + 1})" if row.reason else ""
+            lines.append(f"    {row.label:{width}} {ours} {pin}  {row.verdict}{note}")
         lines += [f"    {'holds' if ok else UNEXPECTED}: {text}" for text, ok in self.claims]
         return "\n".join(lines + self._notes())
 
@@ -105,6 +142,6 @@ def in_full(tables):
 
 
 def finish(tables):
-    """Print the tables, and exit with 1 if anything differs for no known reason."""
+    """Print the tables, and exit with 1 if anything misses its pin or differs for no reason."""
     print(in_full(tables))
     sys.exit(f"{unexpected(tables)} unexpected differences" if unexpected(tables) else 0)

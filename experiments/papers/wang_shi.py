@@ -3,10 +3,11 @@
 import numpy as np
 
 import jaxburr as jb
-from experiments.papers import closed_forms
-from experiments.papers.verdicts import Known, Table, finish
+from experiments.papers import closed_forms, pins
+from experiments.papers.independent import empirical_bayes
+from experiments.papers.verdicts import Known, Table, Unstated, finish
 
-REPLICATIONS, K = 40_000, 0.1938
+REPLICATIONS, INDEPENDENT, K = 40_000, 40_000, 0.1938
 PRIOR = {"k": jb.priors.Exponential(1.06)}
 
 # (title, a, t, c): for each n, the risks for k, h and R, each under squared error and LINEX.
@@ -23,26 +24,33 @@ TABLES = {
     },
 }
 COLUMNS = [(target, loss) for target in "khR" for loss in ("squared error", "LINEX")]
-UNSTATED = (
-    "the table states neither its number of replications nor its k, and the errors are "
-    "heavy-tailed; only the order of magnitude can be compared"
-)
-MISPRINT = Known(
-    "the paper's (11) has 1 + t^c for ln(1 + t^c), which drives the estimate towards 0; "
+UNSTATED = Unstated("the table states neither its k nor its number of replications")
+MISPRINT = Unstated(
+    "as well, the paper's (11) has 1 + t^c for ln(1 + t^c), which drives the estimate towards 0; "
     "that formula gives the first row of Table 1"
 )
+LOST_DIGIT = Known("a digit is lost in print: the paper's own (19) gives 158.651", 1e-3, 158.651)
 
 
 def prediction():
-    data = jb.data.records([1.21488, 2.58462, 6.54906, 14.2356])
-    found = jb.empirical_bayes(jb.Burr12, data, PRIOR, {"c": 3.0}, marginal="per_unit")
+    records, c = np.array([1.21488, 2.58462, 6.54906, 14.2356]), 3.0
+    data = jb.data.records(records)
+    found = jb.empirical_bayes(jb.Burr12, data, PRIOR, {"c": c}, marginal="per_unit")
     ends = found.posterior.predict().interval(0.9)
+    prior, posterior = empirical_bayes.record_rates(np.log1p(records[None] ** c))
+    # The paper's (20) and (19).
+    lower, upper = (np.expm1(posterior * p ** (-1 / 5) - prior) ** (1 / c) for p in (0.95, 0.05))
     table = Table("Section 5: the 90% prediction interval for the fifth record")
-    table.compare("the prior's rate", "0.8465", found.prior["k"].rate)
-    table.compare("lower limit", "14.673", ends.lower)
-    lost = Known("a digit is lost in print: the paper's own (19) gives 158.651", 1e-3, 158.651)
-    table.compare("upper limit", "15.651", ends.upper, known=lost)
+    table.compare("the prior's rate", "0.8465", found.prior["k"].rate, pins.exact(prior))
+    table.compare("lower limit", "14.673", ends.lower, pins.exact(lower))
+    table.compare("upper limit", "15.651", ends.upper, pins.exact(upper), LOST_DIGIT)
     return table
+
+
+def formulas(n, rate, a, t, c):
+    """The corrected (10) to (13), by loss and target."""
+    means = closed_forms.means(n + 1, rate, c, t)
+    return {"squared error": means, "LINEX": closed_forms.linex(n + 1, rate, c, t, a)}
 
 
 def risks(title, a, t, c, rows):
@@ -50,38 +58,46 @@ def risks(title, a, t, c, rows):
     targets = {"k": "k", "h": jb.Hazard(t), "R": jb.Reliability(t)}
     losses = {"squared error": jb.losses.SquaredError(), "LINEX": jb.losses.Linex(a)}
     estimators = {x: jb.EmpiricalBayes(PRIOR, losses[x], marginal="per_unit") for x in losses}
-    history, formulas_hold = [], True
+    truths = closed_forms.values(K, c, t)
+    history, formulas_hold, rates_hold = [], True, True
     for n, row in rows.items():
         study = jb.Study(jb.Burr12(c, K), jb.schemes.Records(n), targets, estimators, {"c": c})
         result = study.run(REPLICATIONS, progress=False)
         found, printed = result.estimates, dict(zip(COLUMNS, row.split(), strict=True))
         rate = (n + 1) / found["k"]["squared error"]
         # LINEX at a < 0 has no estimate where the posterior's rate is below -a.
-        exists = rate > -a
-        kept = {x: {loss: found[x][loss][exists] for loss in losses} for x in targets}
-        risk = {(x, y): np.mean((kept[x][y] - result.truths[x][0]) ** 2) for x, y in COLUMNS}
-        if not exists.all():
-            statuses = result.statuses["k"]["LINEX"][~exists]
+        missing = rate <= -a
+        kept = {x: {loss: found[x][loss][~missing] for loss in losses} for x in targets}
+        risk = {(x, y): np.mean((kept[x][y] - truths[x]) ** 2) for x, y in COLUMNS}
+        if missing.any():
+            statuses = result.statuses["k"]["LINEX"][missing]
             text = f"n={n}: {statuses.size} replications, left out, have no LINEX estimate of k"
             table.claim(text, np.all(statuses == jb.Status.DIVERGENT))
-        for column, text in printed.items():
-            # Within a factor of 3.
-            known = Known(UNSTATED, 4 / 3 * float(text), 5 / 3 * float(text))
-            known = MISPRINT if column == ("R", "squared error") else known
-            table.compare(f"n={n} {' '.join(column)}", text, risk[column], known=known)
+
+        exposures = empirical_bayes.simulate_records(np.random.default_rng(n), K, n, INDEPENDENT)
+        _, other_rate = empirical_bayes.record_rates(exposures)
+        others = formulas(n, other_rate[other_rate > -a], a, t, c)
+        for (x, loss), text in printed.items():
+            pin = pins.simulated((others[loss][x] - truths[x]) ** 2, REPLICATIONS)
+            why = MISPRINT if (x, loss) == ("R", "squared error") else UNSTATED
+            table.compare(f"n={n} {x} {loss}", text, risk[x, loss], pin, why)
+        # This ratio is g² whatever the settings are, so it can be compared.
         h, k = ("h", "squared error"), ("k", "squared error")
-        ratio = float(printed[h]) / float(printed[k])
-        table.compare(f"n={n} h over k, squared error", f"{ratio:.3f}", risk[h] / risk[k])
+        ratio = f"{float(printed[h]) / float(printed[k]):.3f}"
+        pin = pins.exact(closed_forms.hazard_factor(c, t) ** 2)
+        table.compare(f"n={n} h over k, squared error", ratio, risk[h] / risk[k], pin)
         if (title, n) == ("Table 1", 4):
-            wrong = (rate / (rate + 1 + t**c)) ** (n + 1)
-            mse = np.mean((wrong - result.truths["R"]) ** 2)
-            table.compare("n=4 R by the misprinted (11)", printed["R", "squared error"], mse)
-        means = closed_forms.means(n + 1, rate[exists], c, t)
-        formulas_hold &= closed_forms.matches(kept, "squared error", means)
-        formulas_hold &= closed_forms.matches(
-            kept, "LINEX", closed_forms.linex(n + 1, rate[exists], c, t, a)
-        )
+            ours, other = ((x / (x + 1 + t**c)) ** (n + 1) for x in (rate, other_rate))
+            pin = pins.simulated((other - truths["R"]) ** 2, REPLICATIONS)
+            mse = np.mean((ours - truths["R"]) ** 2)
+            table.compare("n=4 R by the misprinted (11)", printed["R", "squared error"], mse, pin)
+
+        for loss, wanted in formulas(n, rate[~missing], a, t, c).items():
+            formulas_hold &= closed_forms.matches(kept, loss, wanted)
+        _, same = empirical_bayes.record_rates(np.log1p(pins.first_samples(study) ** c))
+        rates_hold &= pins.begins_with(rate, same)
         history.append(list(risk.values()))
+    table.claim("the posterior's rate is that of (15) on the first samples", rates_hold)
     table.claim("every estimate equals the corrected (10) to (13)", formulas_hold)
     table.claim("every risk falls as n grows", np.all(np.diff(history, axis=0) < 0))
     return table

@@ -1,0 +1,1 @@
+"""Each paper's computations over again, in NumPy and SciPy alone, to pin jaxburr's values to."""
