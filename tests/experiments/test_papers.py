@@ -19,7 +19,8 @@ from experiments.papers import (
 )
 from experiments.papers.verdicts import UNEXPECTED, in_full, unexpected
 
-FEW = 1000
+# The last paper integrates on a grid in every replication of six studies.
+FEW = {kim_squarex: 1000, li: 1000, wang_shi: 1000, asgharzadeh_rezaei: 100}
 # The first row of the first table of each empirical Bayes paper.
 LI, WANG_SHI = (
     (*setting, dict([next(iter(rows.items()))]))
@@ -41,8 +42,8 @@ SIMULATED = {
 @pytest.fixture(autouse=True)
 def small(monkeypatch, tmp_path):
     monkeypatch.setattr(kim_progressive, "OUTPUT", tmp_path)
-    for paper in (asgharzadeh_rezaei, kim_squarex, li, wang_shi):
-        monkeypatch.setattr(paper, "REPLICATIONS", FEW)
+    for paper, replications in FEW.items():
+        monkeypatch.setattr(paper, "REPLICATIONS", replications)
 
 
 def survivors(tables, spoil):
