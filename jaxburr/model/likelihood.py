@@ -121,13 +121,16 @@ class Terms(Record):
         return lax.while_loop(lambda c: any_lane(c[0] <= last), add, first)[1]
 
     def log_likelihood(self, model: Model, sums: PowerSums | None = None) -> Real:
-        """ln L at a model's instance. `sums` may be given where the survival is a power."""
-        dist = model.at(NO_COLUMNS)
-        if model.power_parameter is None or model.power_of != "sf":
+        """ln L at a model's instance. `sums` may be given where the survival is a power, and
+        where `is_gamma_kernel` holds.
+        """
+        dist, of_survival = model.at(NO_COLUMNS), model.power_of == "sf"
+        if model.power_parameter is None or (sums is None and not of_survival):
             return self.log_likelihood_of(dist)
         sums = self.power_sums(model) if sums is None else sums
         k = getattr(model, model.power_parameter)
-        return sums.constant + sums.events * jnp.log(k) - sums.exposure * k + self._bounded(dist)
+        value = sums.constant + sums.events * jnp.log(k) - sums.exposure * k
+        return value + self._bounded(dist) if of_survival else value
 
     def log_likelihood_of(self, dist: Lifetime) -> Real:
         """ln L if every unit has this distribution."""

@@ -21,6 +21,7 @@ from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, ExponentialMean, Fractile, Mean, Request
 from jaxburr.numerics.arrays import first_failure, flag
 from jaxburr.numerics.derivatives import attach
+from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.roots import Root, find_root
 from jaxburr.numerics.special import log1prel, log_gamma_ratio
 
@@ -30,6 +31,8 @@ _TOLERANCE, _UNDERFLOW = 1e-13, 1e-6
 _GUESS_ODDS = (-8.0, 4.0)
 # Relative to the shape, a power below which a ratio of gamma functions cancels.
 _SMALL_POWER = 3e-5
+# A grid is laid about three times, and then weighed.
+_GRID_PASSES = 4
 
 
 class GammaKernel(Quadrature):
@@ -69,13 +72,25 @@ class Conjugate(GammaKernel):
         return super().applies(problem) and problem.terms.is_gamma_kernel(problem.model)
 
     @classmethod
+    def work(cls, problem: Problem, level: int) -> float:
+        return problem.terms.rows() + cls.nodes(1, level) * _GRID_PASSES
+
+    @classmethod
+    def span(cls, problem: Problem, level: int) -> int:
+        return max(problem.terms.rows(), cls.nodes(1, level))
+
+    @classmethod
+    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Survey:
+        return super().locate(_summed(problem), level, mode)
+
+    @classmethod
     def build(cls, problem: Problem, level: int, found: Survey) -> Self:
         shape, rate, evidence = gamma_posterior(problem)
         exact_status = first_failure(
             flag(~is_valid(problem), Status.INVALID_INPUT),
             flag(~((shape > 0) & (rate > 0)), Status.DIVERGENT),
         )
-        grid = fields_of(Quadrature.build(problem, level, found))
+        grid = fields_of(Quadrature.build(_summed(problem), level, found)) | {"problem": problem}
         # The closed form knows whether the posterior is proper; the grid can only fail to reach.
         too_wide = flag(grid["status"] == Status.DIVERGENT.value, Status.INACCURATE)
         grid["status"] = first_failure(exact_status, too_wide, grid["status"])
@@ -142,6 +157,11 @@ class Conjugate(GammaKernel):
             self.exact_status, flag(divergent | ~(jnp.abs(value) < np.inf), Status.DIVERGENT)
         )
         return Answer(value, jnp.zeros(()), status, jnp.zeros(()))
+
+
+def _summed(problem: Problem) -> Problem:
+    """So that no node of the grid reads the data, also where the CDF is the power."""
+    return replace(problem, sums=problem.terms.power_sums(problem.dist_at((1.0,))))
 
 
 def _log_gamma_quantile(shape: Real, below: Real, above: Real) -> Root:
