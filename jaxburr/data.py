@@ -1,7 +1,7 @@
 """Observed lifetimes under each censoring scheme.
 
-Times may be lists, NumPy or JAX arrays, or pandas or Polars columns. They may also be traced, to
-differentiate with respect to them; under jit or vmap a bad value cannot raise, and gives
+Times may be lists, NumPy or JAX arrays, or pandas or Polars columns. Every argument may also be
+traced, as in a scheme of your own; under jit or vmap a bad value cannot raise, and gives
 `Status.INVALID_INPUT` in the results instead.
 """
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -10,6 +11,9 @@ from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError
 
 MAX_ROWS = 10_000_000
+# XLA takes a float much smaller than this for 0.
+_LEAST_TIME = 1e-307
+_AT_ZERO = "if the unit had failed by the first inspection, enter it as left-censored there"
 
 
 def namespace(*arrays: Real | Integer) -> Any:
@@ -76,14 +80,18 @@ def log_times(values: Any, name: str, allow_empty: bool = False) -> Array:
     times = numbers(values, name)
     if times.size == 0 and not allow_empty:
         raise DataError(f"the data are empty: {name} has no values")
-    advice = "if the unit had failed by the first inspection, enter it as left-censored there"
-    times = _require(times, lambda t: t != 0, f"{name} must be positive, got {{}}; {advice}")
+    if concrete(times) is not None:
+        _require(times, lambda t: t != 0, f"{name} must be positive, got {{}}; {_AT_ZERO}")
     problem = f"{name} must be positive and finite, got {{}}"
-    return namespace(times).log(_require(times, lambda t: (t > 1e-307) & (t < np.inf), problem))
+    return namespace(times).log(_require(times, is_time, problem))
+
+
+def is_time(t: Array) -> Array:
+    return (t > _LEAST_TIME) & (t < np.inf)
 
 
 def _is_whole(x: Array) -> Array:
-    return (x >= 0) & (x < 2.0**53) & (x % 1 == 0)
+    return (x >= 0) & (x < 2.0**53) & (namespace(x).floor(x) == x)
 
 
 def counts(values: Any, name: str, size: int | None = None) -> Array:
@@ -100,7 +108,10 @@ def count(value: Any, name: str) -> Array:
 
 def indicators(values: Any, name: str, size: int) -> Array:
     problem = f"{name} must be 1 for a failure or 0 for a running unit, got {{}}"
-    return _require(numbers(values, name, size=size), lambda x: (x == 0) | (x == 1), problem)
+    column = numbers(values, name, size=size)
+    if isinstance(values, jax.Array) and values.dtype == bool:
+        return column
+    return _require(column, lambda x: (x == 0) | (x == 1), problem)
 
 
 def ordered(y: Array, direction: int, strictly: bool, label: str) -> Array:
@@ -118,30 +129,21 @@ def ordered(y: Array, direction: int, strictly: bool, label: str) -> Array:
     return y
 
 
-def _known(values: Array, name: str) -> np.ndarray:
-    known = concrete(values)
-    if known is None:
-        raise DataError(
-            f"{name} decide the kind of each row, so build the data outside jit or vmap"
-        )
-    return known
-
-
-def bounds(lower: Array, upper: Array) -> tuple[np.ndarray, np.ndarray]:
-    """The values of checked bounds on failure times."""
-    low, high = _known(lower, "bounds"), _known(upper, "bounds")
+def bounds(low: np.ndarray, high: np.ndarray) -> None:
+    """Check known bounds on failure times."""
     _require(low, lambda x: (x >= 0) & (x < np.inf), "a lower bound must be 0 or more, got {}")
-    advice = "if the unit had failed by the first inspection, enter it as left-censored there"
-    _require(high, lambda x: x != 0, f"a time must be positive, got {{}}; {advice}")
+    _require(high, lambda x: x != 0, f"a time must be positive, got {{}}; {_AT_ZERO}")
     _require(high, lambda x: x > 0, "an upper bound must be positive, got {}")
     _require(high, lambda x: x >= low, "the upper bound {} is below its lower bound")
     _require(high, lambda x: (x < np.inf) | (low > 0), "the bounds 0 and {} say nothing")
-    return low, high
 
 
-def entries(entry: Array, until: Array) -> np.ndarray:
-    """The values of checked ages at entry."""
-    known, end = _known(entry, "entry times"), _known(until, "times with delayed entry")
-    _require(known, lambda x: x >= 0, "an entry time must be 0 or more, got {}")
-    _require(known, lambda x: x <= end, "the entry time {} is after the unit's own time")
-    return known
+def are_bounds(lower: Array, upper: Array) -> Array:
+    """Where `bounds` would have no objection."""
+    return (upper >= lower) & (is_time(lower) | ((lower == 0) & is_time(upper)))
+
+
+def entries(entry: np.ndarray, until: np.ndarray) -> None:
+    """Check known ages at entry."""
+    _require(entry, lambda x: x >= 0, "an entry time must be 0 or more, got {}")
+    _require(entry, lambda x: x <= until, "the entry time {} is after the unit's own time")

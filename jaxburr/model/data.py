@@ -1,7 +1,7 @@
 """A sample, and its constructors for each observation scheme."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +18,7 @@ class Data(Record):
     """A sample. Build it with the functions of `jaxburr.data` or with `jaxburr.read_data`.
 
     `scheme` is "complete", "type2", "progressive", "upper_records", "lower_records" or "censored".
+    The counts of a traced sample are traced floats.
     """
 
     _terms: Terms
@@ -30,7 +31,7 @@ class Data(Record):
     @property
     def n_failures(self) -> int:
         """Exactly observed failures, or records."""
-        return round(float(np.sum(self._terms.points.hazard)))
+        return _count(self._terms.points.hazard)
 
     @property
     def n_right(self) -> int:
@@ -58,19 +59,25 @@ class Data(Record):
         return self.n_failures + self.n_right + self.n_left + self.n_interval
 
     def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """(lower, upper, counts) of the observations, as `from_bounds` takes them."""
-        y, failed, survived = map(np.asarray, self._terms.points)
-        t = np.exp(y)
+        """(lower, upper, counts) of the observations, as `from_bounds` takes them.
+
+        A traced sample cannot change its length, so rows with a count of 0 stay in it.
+        """
+        xp = jnp if is_traced(self) else np
+        y, failed, survived = map(xp.asarray, self._terms.points)
+        t = xp.exp(y)
         parts = [(t, t, failed)]
-        if not self.is_records:
-            parts.append((t, np.full_like(t, np.inf), survived - failed))
+        if not self.is_records and self.scheme != "complete":
+            parts.append((t, np.full(t.shape, np.inf), survived - failed))
         if self._terms.lefts is not None:
-            y, weight = map(np.asarray, self._terms.lefts)
-            parts.append((np.zeros_like(y), np.exp(y), weight))
+            y, weight = map(xp.asarray, self._terms.lefts)
+            parts.append((np.zeros(y.shape), xp.exp(y), weight))
         if self._terms.intervals is not None:
-            start, end, weight = map(np.asarray, self._terms.intervals)
-            parts.append((np.exp(start), np.exp(end), weight))
-        lower, upper, counts = (np.concatenate(column) for column in zip(*parts, strict=True))
+            start, end, weight = map(xp.asarray, self._terms.intervals)
+            parts.append((xp.exp(start), xp.exp(end), weight))
+        lower, upper, counts = (xp.concatenate(column) for column in zip(*parts, strict=True))
+        if xp is jnp:
+            return lower, upper, xp.maximum(counts, 0.0)
         return lower[counts > 0], upper[counts > 0], counts[counts > 0]
 
     def describe(self) -> str:
@@ -166,13 +173,17 @@ def from_events(
     """One row a time: `failed` is 1 or True for a failure and 0 or False for a running unit.
 
     `counts` says how many units share each row, and `entry` at what age they came under
-    observation (0 for units watched from new).
+    observation (0 for units watched from new). A row with a count of 0 pads, whatever its time.
     """
+    times = checks.numbers(times, "times")
+    weight: Array = np.ones(times.size)
+    if counts is not None:
+        weight = checks.counts(counts, "counts", times.size)
+        (times,) = _filled(weight, checks.is_time(times), times, times)
     y = checks.log_times(times, "times")
     failed = checks.indicators(failed, "failed", y.size)
-    weight = np.ones(y.size) if counts is None else checks.counts(counts, "counts", y.size)
     parts = [(Points(y, weight * failed, weight), None, None)]
-    return _assemble(parts + _entries(entry, checks.numbers(times, "times"), weight))
+    return _assemble(parts + _entries(entry, times, weight))
 
 
 def from_bounds(
@@ -188,6 +199,8 @@ def from_bounds(
     weight: Array = np.ones(lower.size)
     if counts is not None:
         weight = checks.counts(counts, "counts", lower.size)
+        inside = checks.namespace(lower, upper).where(lower > 0, lower, upper)
+        lower, upper = _filled(weight, checks.are_bounds(lower, upper), inside, lower, upper)
     late = []
     if entry is not None:
         # A unit that entered alive cannot have failed before it did.
@@ -229,9 +242,33 @@ def from_log_records(y: Array, lower: bool, count: Integer) -> Data:
 _Part = tuple[Any, Any, Any]
 
 
+def _filled(weight: Array, is_valid: Array, times: Array, *columns: Array) -> list[Array]:
+    """The columns, with the latest of the used `times` in each invalid row that merely pads."""
+    xp = checks.namespace(weight, times)
+    latest = xp.max(xp.where(is_valid & (weight != 0), times, 0.0), initial=0.0)
+    filler = xp.where(latest > 0, latest, 1.0)
+    return [xp.where(is_valid | (weight != 0), column, filler) for column in columns]
+
+
+def _split_blindly(lower: Array, upper: Array, weight: Array) -> _Part:
+    """Under jit or vmap each row is in every kind of term, and has weight in one."""
+    exact, running, early = lower == upper, upper == np.inf, lower == 0
+    point, inner = exact | running, ~(exact | running | early)
+    y = jnp.log(jnp.where(checks.are_bounds(lower, upper), jnp.where(early, upper, lower), np.nan))
+    end = jnp.where(inner, jnp.log(jnp.where(inner, upper, 1.0)), y)
+    return (
+        Points(y, weight * jnp.asarray(exact), weight * jnp.asarray(point)),
+        Lefts(y, weight * jnp.asarray(early)),
+        Intervals(jnp.where(inner, y, y - 1.0), end, weight * jnp.asarray(inner)),
+    )
+
+
 def _split(lower: Array, upper: Array, weight: Array) -> _Part:
-    low, high = checks.bounds(lower, upper)
-    xp = checks.namespace(lower, upper, weight)
+    low, high = concrete(lower), concrete(upper)
+    if low is None or high is None:
+        return _split_blindly(lower, upper, weight)
+    checks.bounds(low, high)
+    xp = checks.namespace(lower, upper)
     exact, running, early = low == high, high == np.inf, low == 0
     point, inner = exact | running, ~(exact | running | early)
     return (
@@ -245,7 +282,16 @@ def _entries(entry: Numbers | None, until: Array, weight: Array) -> list[_Part]:
     if entry is None:
         return []
     entry = checks.numbers(entry, "entry", size=until.size)
-    late = checks.entries(entry, until) > 0
+    start, end = concrete(entry), concrete(until)
+    if start is not None and not start.any():
+        return []
+    if start is None or end is None or concrete(weight) is None:
+        is_valid = ((entry >= 0) & (entry <= until)) | (weight == 0)
+        (ages,) = _filled(weight * (entry > 0), checks.is_time(entry), entry, entry)
+        y = jnp.log(jnp.where(is_valid, ages, np.nan))
+        return [(Points(y, np.zeros(y.size), -weight * (entry > 0)), None, None)]
+    checks.entries(start, end)
+    late = start > 0
     y = checks.namespace(entry).log(entry[late])
     return [(Points(y, np.zeros(y.size), -weight[late]), None, None)]
 
@@ -271,6 +317,8 @@ def _assemble(parts: list[_Part]) -> Data:
 
 
 def _count(weights: Array) -> int:
+    if is_traced(weights):
+        return cast(int, jnp.sum(jnp.maximum(weights, 0.0)))
     return round(float(np.sum(np.maximum(np.asarray(weights), 0))))
 
 

@@ -108,3 +108,44 @@ def test_padding_is_bounded_and_changes_no_likelihood(rows, padded):
     assert terms.points.y.size == padded
     expected = rows * np.log(2) - 2 * times.sum()
     assert terms.log_likelihood(jb.Exponential(2.0)) == pytest.approx(expected, rel=1e-12)
+
+
+BOUNDS = [[1, 2, 0, 3, 0], [1, np.inf, 4, 5, 6], [2, 3, 4, 5, 1], [0.5, 0, 0, 1, 2]]
+EVENTS = [[1, 2, 3], [1, 0, 1], [2, 3, 1], [0.5, 0, 1]]
+
+
+def traced(make, columns):
+    """The log-likelihood, the validity and the counts of data that are built under jit."""
+
+    def summary(*arrays):
+        data = make(*arrays)
+        counts = data.n_failures, data.n_right, data.n_left, data.n_interval, data.rows()[2].sum()
+        return terms_of(data).log_likelihood(DIST), terms_of(data).is_consistent(), counts
+
+    return jax.jit(summary)(*(np.array(column, float) for column in columns))
+
+
+@pytest.mark.parametrize(
+    ("make", "columns", "padding"),
+    [
+        (jb.data.from_bounds, BOUNDS, [np.inf, np.nan, 0, 0]),
+        (jb.data.from_events, EVENTS, [np.inf, 1, 0, 0]),
+    ],
+)
+def test_traced_columns_give_the_same_sample_and_a_count_of_zero_pads(make, columns, padding):
+    data, padded = (
+        make(*columns),
+        [[*column, x] for column, x in zip(columns, padding, strict=True)],
+    )
+    found, is_valid, counts = traced(make, padded)
+    assert is_valid and [found, value(make(*padded))] == pytest.approx([value(data)] * 2, rel=1e-12)
+    assert counts == (data.n_failures, data.n_right, data.n_left, data.n_interval, data.n_units)
+
+
+@pytest.mark.parametrize(
+    "row", [[2, 1, 1, 0], [0, np.inf, 1, 0], [-1, 1, 1, 0], [1, 2, 0.5, 0], [1, 2, 1, 1.5]]
+)
+def test_a_bad_traced_row_makes_the_sample_invalid(row):
+    with pytest.raises(jb.DataError):
+        jb.data.from_bounds(*np.transpose([row]))
+    assert not traced(jb.data.from_bounds, np.transpose([row]))[1]
