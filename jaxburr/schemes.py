@@ -1,6 +1,15 @@
 """Designs of life tests, for `jaxburr.Study`. Each has `sample(key, dist)`, which gives data."""
 
-from jaxburr.study.schemes import (
+from jaxburr.study.schemes.composite import (
+    BinomialRemovals,
+    GeneralizedProgressiveHybrid,
+    ProgressiveFirstFailure,
+    ProgressiveHybrid,
+    ProgressiveInspections,
+    RandomCensoring,
+    UnifiedHybrid,
+)
+from jaxburr.study.schemes.standard import (
     AdaptiveProgressive,
     Complete,
     Hybrid,
@@ -10,4 +19,19 @@ from jaxburr.study.schemes import (
     Type2,
 )
 
-__all__ = ["AdaptiveProgressive", "Complete", "Hybrid", "Progressive", "Records", "Type1", "Type2"]
+__all__ = [
+    "AdaptiveProgressive",
+    "BinomialRemovals",
+    "Complete",
+    "GeneralizedProgressiveHybrid",
+    "Hybrid",
+    "Progressive",
+    "ProgressiveFirstFailure",
+    "ProgressiveHybrid",
+    "ProgressiveInspections",
+    "RandomCensoring",
+    "Records",
+    "Type1",
+    "Type2",
+    "UnifiedHybrid",
+]

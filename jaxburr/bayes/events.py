@@ -86,7 +86,8 @@ def future_event(data: Data, steps: Any, new_units: Any) -> Outlasts:
     y, failed, survived = terms_of(data).points
     xp: Any = jnp if is_traced(data) else np
     if new_units is None and data.is_records:
-        return Outlasts(y[-1], np.inf, int(steps), data.scheme, y[-1])
+        last = xp.min(y) if data.scheme == "lower_records" else xp.max(y)  # padding may follow it
+        return Outlasts(last, np.inf, int(steps), data.scheme, last)
     running = xp.maximum(survived - failed, 0.0)
     end = xp.max(xp.where(running > 0, y, -np.inf))
     if new_units is None:

@@ -11,6 +11,7 @@ from jax.extend.core import get_opaque_trace_state
 from jaxburr.bayes import kernels
 from jaxburr.bayes.kernels import State
 from jaxburr.classical import effort
+from jaxburr.classical.delegation import current_delegate
 from jaxburr.classical.effort import Effort
 from jaxburr.classical.results import Estimate, Interval, Reported, masked, settle
 from jaxburr.compiling.identity import current_code
@@ -56,6 +57,8 @@ class Solver(Record):
         return self._prepared(effort.STANDARD)[0]
 
     def ask(self, phi: Functional, request: Request) -> Answer:
+        if delegate := current_delegate():
+            return delegate.ask(self.problem, self.method, phi, request)
         compute = lambda: self._checked_for_divergence(self._refined(phi, request), phi, request)
         if is_traced((phi, request)):
             answer, divergent = compute()
@@ -176,7 +179,10 @@ class Solver(Record):
         return answer, bool(np.any(divergent & (status == Status.OK)))
 
     def _settled(self, answer: Answer, throw: bool | None, what: Callable[[], str]) -> Reported:
-        status = settle(answer.status, self.throw if throw is None else throw, what)
+        throw = self.throw if throw is None else throw
+        status = settle(answer.status, throw, what)
+        if throw and (delegate := current_delegate()):
+            delegate.require(answer.status)
         doubt = concrete(answer.doubt)
         if doubt is not None:
             worst = np.max(doubt, initial=0.0, where=np.asarray(status) == 0)

@@ -15,7 +15,8 @@ from jaxburr.model.functionals import Functional, FunctionalLike, as_functional,
 from jaxburr.model.joint_prior import JointPrior, PriorLike, bind_prior
 from jaxburr.model.problem import check_fixed, check_model
 from jaxburr.study.estimators.base import Group, Member, Procedure
-from jaxburr.study.schemes import Scheme
+from jaxburr.study.schemes.base import Scheme, Simulator
+from jaxburr.study.schemes.outlined import as_simulator
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Plan(Record):
     """All of a study. Its leaves are the values that may change without a new compilation."""
 
     truth: Model | Drawn
-    scheme: Scheme
+    scheme: Simulator
     targets: tuple[Functional, ...]
     groups: tuple[Group, ...]
     target_names: tuple[str, ...] = static()
@@ -63,6 +64,7 @@ def make_plan(
     for label, named in (("targets", targets), ("estimators", estimators)):
         if not (isinstance(named, Mapping) and named and all(isinstance(k, str) for k in named)):
             raise DataError(f"{label} must be a dict from names, with one entry or more")
+    scheme = as_simulator(scheme, family)
     example = scheme.example()
 
     groups: dict[Hashable, tuple[Group, list[Member]]] = {}
@@ -71,7 +73,8 @@ def make_plan(
         try:
             if not isinstance(estimator, Procedure):
                 raise DataError(
-                    f"expected jb.MLE(), jb.Bayes(...) or jb.EmpiricalBayes(...): {estimator!r}"
+                    "expected jb.MLE(), jb.Bayes(...) or jb.EmpiricalBayes(...), or "
+                    f"jb.Estimator(function): {estimator!r}"
                 )
             model = check_model(estimator.family or family)
             held = check_fixed(model, fixed if estimator.fixed is None else estimator.fixed)

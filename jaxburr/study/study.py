@@ -25,7 +25,7 @@ from jaxburr.study.kernel.risk import risks
 from jaxburr.study.plan import FromPrior, Plan, make_plan
 from jaxburr.study.running import runner, stopping
 from jaxburr.study.running.pool import Pool, Threads
-from jaxburr.study.schemes import Scheme
+from jaxburr.study.schemes.base import Scheme
 from jaxburr.study.storage import fingerprint, resuming
 from jaxburr.study.storage.store import Store, writing
 from jaxburr.study.summary.result import StudyResult
@@ -134,13 +134,13 @@ class Study:
         from jaxburr.study.running.cluster import Cluster
 
         arguments = (self.truth, self.scheme, self.targets, self.estimators, self.fixed)
-        description = fingerprint.describe(self._plan, self.estimators)
+        description = fingerprint.describe(self._plan, self.estimators, self.scheme)
         return Cluster(client, self._plan, pace, arguments, description, seed)
 
     def _open(
         self, stack: contextlib.ExitStack, out: Any, seed: int, total: int, pool: Pool
     ) -> Store:
-        description = fingerprint.describe(self._plan, self.estimators)
+        description = fingerprint.describe(self._plan, self.estimators, self.scheme)
         names = (self._plan.target_names, list(self.estimators))
         store = stack.enter_context(writing(out, seed, description, *names))
         resuming.check_same(store, seed, description)

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ from jaxburr.io.specs import terms as spec_terms
 from jaxburr.io.specs.terms import advice, named
 from jaxburr.model.base import check_parameter_names
 from jaxburr.model.family import Family
-from jaxburr.study import schemes
 from jaxburr.study.estimators.base import Procedure
 from jaxburr.study.estimators.bayes import Bayes, EmpiricalBayes
 from jaxburr.study.estimators.likelihood import MLE
 from jaxburr.study.plan import FromPrior
+from jaxburr.study.schemes import composite, standard
 from jaxburr.study.study import Study
 
 VERSION = 1
@@ -27,16 +27,25 @@ _PARTS = ("truth", "scheme", "targets", "estimators")
 _MAX_BYTES = 2**24
 
 _SCHEMES: dict[str, type] = {
-    "complete": schemes.Complete,
-    "type1": schemes.Type1,
-    "type2": schemes.Type2,
-    "hybrid": schemes.Hybrid,
-    "progressive": schemes.Progressive,
-    "adaptive-progressive": schemes.AdaptiveProgressive,
-    "records": schemes.Records,
+    "complete": standard.Complete,
+    "type1": standard.Type1,
+    "type2": standard.Type2,
+    "hybrid": standard.Hybrid,
+    "progressive": standard.Progressive,
+    "adaptive-progressive": standard.AdaptiveProgressive,
+    "records": standard.Records,
+    "progressive-hybrid": composite.ProgressiveHybrid,
+    "generalized-progressive-hybrid": composite.GeneralizedProgressiveHybrid,
+    "unified-hybrid": composite.UnifiedHybrid,
+    "progressive-first-failure": composite.ProgressiveFirstFailure,
+    "progressive-inspections": composite.ProgressiveInspections,
+    "binomial-removals": composite.BinomialRemovals,
+    "random-censoring": composite.RandomCensoring,
 }
 _ESTIMATORS: dict[str, type] = {"mle": MLE, "bayes": Bayes, "empirical-bayes": EmpiricalBayes}
 _WORDS = ("stop", "kind", "method", "marginal")
+# Keys of a scheme with a number for each inspection.
+_SCHEDULES = ("times", "fractions")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,8 +90,28 @@ def read_specification(path: Path) -> Specification:
             raise DataError(f"this jaxburr reads version {VERSION}, and not version {version!r}")
         _table(document, "", [*_SETTINGS, *_PARTS, "fixed"], _PARTS)
         settings = {key: document.pop(key) for key in _SETTINGS if key in document}
-        cells = spec_grid.expand(document)
+        cells = _cells(document)
         return Specification(text, path, settings, cells, spec_grid.labels(cells))
+
+
+def _cells(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """The grid, in which a schedule is one value, and only a list of them gives alternatives."""
+
+    def held(value: Any) -> Any:
+        if not isinstance(value, list):
+            return value
+        return list(map(held, value)) if value and isinstance(value[0], list) else tuple(value)
+
+    def converted(table: Any, f: Callable[[Any], Any]) -> Any:
+        if isinstance(table, list):
+            return [converted(item, f) for item in table]
+        if not isinstance(table, dict):
+            return table
+        return {key: f(x) if key in _SCHEDULES else x for key, x in table.items()}
+
+    cells = spec_grid.expand(document | {"scheme": converted(document["scheme"], held)})
+    released = lambda value: list(value) if isinstance(value, tuple) else value
+    return [cell | {"scheme": converted(cell["scheme"], released)} for cell in cells]
 
 
 def describe_cell(labels: Mapping[str, Any]) -> str:
@@ -140,9 +169,14 @@ def _value(key: str, value: Any, place: str, folder: Path) -> Any:
             if key == "loss":
                 return spec_terms.parse_loss(value)
             return spec_terms.parse_family(value, folder)
-    if key == "removed":
+    if key == "censoring":
+        keys = ("family", "parameters")
+        table = _table(value, place, keys, keys)
+        return _instance(_value("family", table["family"], f"{place}.family", folder), table, place)
+    if key == "removed" or key in _SCHEDULES:
         if not isinstance(value, list):
-            raise DataError(f"{place} must be a list with a count for each failure, got {value!r}")
+            each = "a count for each failure" if key == "removed" else "one for each inspection"
+            raise DataError(f"{place} must be a list with {each}, got {value!r}")
         return [_number(count, f"each entry of {place}") for count in value]
     if key == "hold":
         return [str(name) for name in (value if isinstance(value, list) else [value])]
@@ -174,8 +208,12 @@ def _truth(value: Any, folder: Path) -> tuple[type[Family], Family | FromPrior]:
     if "prior" in table:
         fixed = _parameters(table.get("fixed", {}), "truth.fixed")
         return family, FromPrior(family, _prior(table["prior"], "truth.prior"), fixed)
-    _table(table["parameters"], "truth.parameters", ranges_of(family), ranges_of(family))
-    return family, family(**_parameters(table["parameters"], "truth.parameters"))
+    return family, _instance(family, table, "truth")
+
+
+def _instance(family: type[Family], table: dict[str, Any], place: str) -> Family:
+    _table(table["parameters"], f"{place}.parameters", ranges_of(family), ranges_of(family))
+    return family(**_parameters(table["parameters"], f"{place}.parameters"))
 
 
 def _study(cell: dict[str, Any], folder: Path) -> Study:

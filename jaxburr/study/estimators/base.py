@@ -21,7 +21,7 @@ from jaxburr.compiling.record import Record, checked, ranges_of, replace, static
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, count_starts
-from jaxburr.model.data import Data
+from jaxburr.model.data import Data, terms_of
 from jaxburr.model.functionals import Functional, field_shape
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import Terms
@@ -30,7 +30,7 @@ from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer
 from jaxburr.numerics.arrays import first_failure, nan_unless
 from jaxburr.numerics.relay import Finish
-from jaxburr.study.schemes import Scheme
+from jaxburr.study.schemes.base import Simulator
 
 # Passes over the data in one quick search.
 QUICK_PASSES = 4
@@ -53,8 +53,12 @@ class Member(Record):
     name: str = static()
     kind: str = static()
 
-    def has_intervals(self) -> bool:
+    def bounds_targets(self) -> bool:
+        """Whether it gives an interval for each target."""
         return self.interval is not None
+
+    def has_intervals(self) -> bool:
+        return self.bounds_targets()
 
 
 class Fitting(Protocol):
@@ -87,6 +91,9 @@ class Group(Record):
     targets: tuple[Functional, ...] = dataclasses.field(default=(), kw_only=True)
     members: tuple[Member, ...] = dataclasses.field(default=(), kw_only=True)
     cohort: int = static(default=0, kw_only=True)
+
+    # Whether its structure is the same for samples of any size, so that padding saves compiling.
+    hides_size: ClassVar[bool] = True
 
     @property
     def dim(self) -> int:
@@ -144,18 +151,19 @@ class Procedure:
         """The fit that it needs, for samples like `example`. Equal groups are merged."""
         raise NotImplementedError
 
-    def member(self, name: str, scheme: Scheme) -> Member:
+    def member(self, name: str, scheme: Simulator) -> Member:
         loss = as_loss(getattr(self, "loss", None))
         if field_shape(loss):
             raise DataError("the loss has an array parameter: add an estimator for each value")
         kind = choose(self.kind or self.interval_kinds[0], self.interval_kinds, "kind")
         critical = None
         if self.ks is not None:
-            if scheme.example().scheme != "complete":
+            example = scheme.example()
+            if example.scheme != "complete" or np.max(terms_of(example).points.hazard) > 1:
                 raise DataError("the table-based Kolmogorov-Smirnov test needs schemes.Complete")
             from scipy.stats import kstwo  # slow to import
 
-            critical = float(kstwo.isf(check_level(self.ks, "ks"), scheme.rows()))
+            critical = float(kstwo.isf(check_level(self.ks, "ks"), example.n_units))
         return Member(loss, check_level(self.interval, "interval"), critical, name, kind)
 
     def stored_options(

@@ -31,7 +31,7 @@ from jaxburr.numerics.arrays import first_failure
 from jaxburr.numerics.relay import Finish
 from jaxburr.study.estimators import base
 from jaxburr.study.estimators.base import Fitting, Group, Member, Outcome, Procedure
-from jaxburr.study.schemes import Scheme
+from jaxburr.study.schemes.base import Simulator
 
 # Where an answer is: which request of the group, and which element of it (None for a scalar).
 Place = tuple[int, int | None]
@@ -60,7 +60,7 @@ class Bayes(Procedure):
         prior = None if self.prior is None else problem.prior
         return Posteriors(fixed, model, prior, pick_method(self.method, problem))
 
-    def member(self, name: str, scheme: Scheme) -> Member:
+    def member(self, name: str, scheme: Simulator) -> Member:
         shared, level = fields_of(super().member(name, scheme)), self.prediction
         if level is None:
             return _Asker(**shared)

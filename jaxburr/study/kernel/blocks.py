@@ -99,7 +99,7 @@ class Pass:
         self.tier: Tier | None = None
         level, groups, rows = effort.level, plan.groups, terms.points.y.size
         self.work = terms.rows() + sum(group.work(terms, level) for group in groups)
-        nodes = max(group.nodes(level) for group in groups)
+        nodes = max(plan.scheme.span(), *(group.nodes(level) for group in groups))
         self._size = max(max(rows, _LEAST_ROWS) * (1 if level == FAST else _CAREFUL), nodes)
         self._span = max(nodes, *(group.span(terms, level) for group in groups))
         self._fitting: dict[jax.Device, float] = {}

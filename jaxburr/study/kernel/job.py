@@ -14,11 +14,12 @@ from jaxburr.model.data import terms_of
 from jaxburr.study.estimators.base import Group
 from jaxburr.study.kernel.blocks import Found, Pass, earned_tier
 from jaxburr.study.plan import Plan
+from jaxburr.study.schemes.base import rounded_up
 from jaxburr.study.summary.tally import Columns
 
 # Samples are padded to at least this many rows if the job is small, so that the cells of a table
-# share their code; and otherwise to whole vector registers.
-_COARSE_ROWS, _FINE_ROWS = 128, 8
+# share their code.
+_COARSE_ROWS = 128
 
 # What a run is sized for when it ends at a target error.
 _USUAL_REPLICATIONS = 5000
@@ -101,21 +102,18 @@ def choose_pace(plan: Plan, replications: int | None) -> Pace:
 
 @functools.lru_cache(maxsize=256)
 def _pace(plan: Plan, replications: int) -> Pace:
-    rows = _rounded_up(plan.scheme.rows())
+    rows = rounded_up(plan.scheme.rows())
     job = Job(plan, Pace(rows))
     least = sum(each.work for each in job.first)
     coarse = max(_COARSE_ROWS, 1 << (rows - 1).bit_length())
-    while coarse > rows:
+    may_share = plan.scheme.hides_size and all(group.hides_size for group in plan.groups)
+    while may_share and coarse > rows:
         padded = Job(plan, Pace(coarse))
         if replications * (sum(each.work for each in padded.first) - least) < WORTH_OPTIMISING:
             job, rows = padded, coarse
         coarse //= 2
     tiers = (earned_tier(each.plan, each.effort, replications * each.work) for each in job.first)
     return Pace(rows, tuple(tiers))
-
-
-def _rounded_up(rows: int) -> int:
-    return -(-rows // _FINE_ROWS) * _FINE_ROWS
 
 
 def _merge(found: Found, new: Found, rows: np.ndarray, target: float) -> None:

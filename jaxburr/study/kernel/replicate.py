@@ -8,15 +8,13 @@ import jax.numpy as jnp
 from jaxburr.analysis.kolmogorov import complete_distance
 from jaxburr.classical import quick
 from jaxburr.classical.effort import FAST, Effort
-from jaxburr.classical.quick import Searches
-from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Integer, Real
-from jaxburr.model.base import NO_COLUMNS, Model, count_starts
+from jaxburr.model.base import NO_COLUMNS, Model
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.functionals import as_functional
-from jaxburr.model.problem import Problem
 from jaxburr.numerics.relay import Finish
 from jaxburr.study.estimators.base import Fitting, Group, Member, Outcome, covering, outcome
+from jaxburr.study.estimators.relays import search_together
 from jaxburr.study.plan import Drawn, Plan
 
 # (what, target, estimator); "what" is truth, estimate, interval, prediction, ks or hyperparameter.
@@ -50,7 +48,7 @@ def replicate(plan: Plan, seed: Integer, index: Integer, effort: Effort) -> dict
                 answer = fit.estimate(member, phi)
                 values = {"value": answer.value, "loss": member.loss(answer.value, value)}
                 outcomes["estimate", name, member.name] = outcome(values, answer)
-                if member.interval is not None:
+                if member.bounds_targets():
                     outcomes["interval", name, member.name] = covering(
                         fit.interval(member, phi), value
                     )
@@ -64,24 +62,13 @@ def replicate(plan: Plan, seed: Integer, index: Integer, effort: Effort) -> dict
 def _search_together(
     groups: Sequence[Group], fits: Sequence[Fitting], truth: Model
 ) -> dict[int, list[Finish]]:
-    """The quick searches of each group. Those in the same coordinates share one loop."""
-    relays: dict[object, list[tuple[int, Problem, list[Searches]]]] = {}
-    for n, (group, fit) in enumerate(zip(groups, fits, strict=True)):
-        if quick.has_one_start(group.model) and (wanted := fit.searches()):
-            ends = tuple((c.lower, c.upper) for c in wanted[0].ranges())
-            relays.setdefault(n if is_traced(ends) else (group.cohort, ends), []).append(
-                (n, *wanted)
-            )
-    found: dict[int, list[Finish]] = {}
-    for relay in relays.values():
-        # A posterior's mode is a few steps from the MLE, so that comes first.
-        relay.sort(key=lambda entry: len(entry[2][0].pulls))
-        problem = relay[0][1]
-        # The truth is the start for a model that has no starting values of its own.
-        hint = truth if type(truth) is problem.model and not count_starts(problem.model) else None
-        finishes = iter(quick.search_quickly(problem, [s for *_, own in relay for s in own], hint))
-        found |= {n: [next(finishes) for _ in own] for n, _, own in relay}
-    return found
+    """The quick searches of each group."""
+    wanted = {
+        n: (group.cohort, *searches)
+        for n, (group, fit) in enumerate(zip(groups, fits, strict=True))
+        if quick.has_one_start(group.model) and (searches := fit.searches())
+    }
+    return search_together(wanted, truth)
 
 
 def _ks(fit: Fitting, member: Member, data: Data) -> Outcome:

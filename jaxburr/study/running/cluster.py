@@ -97,7 +97,7 @@ def _unpack(parcel: bytes) -> Job:
     own, structure = jax.tree.flatten(plan)
     if list(map(np.shape, own)) == list(map(np.shape, numbers)):
         plan = jax.tree.unflatten(structure, numbers)
-    if change := difference(description, describe(plan, arguments[3])):
+    if change := difference(description, describe(plan, arguments[3], arguments[1])):
         raise DataError(
             f"a worker sees another study: {change}. Give the workers the same code, and do not "
             "change what your functions use after making the study"

@@ -2,7 +2,9 @@
 
 The description is a stored format. It uses public names and values only. Code that a user wrote
 is described by its values at fixed probe points, and those are compared with a tolerance, so that
-it means the same in another process and under another version of Python or JAX.
+it means the same in another process and under another version of Python or JAX. A
+scheme or an estimator has no such points. It is described by its traced code, which only the same
+software can compare; under other software, the stored replications that are repeated must tell.
 """
 
 import dataclasses
@@ -15,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.compiling.identity import identify, is_ours
-from jaxburr.compiling.record import ranges_of, unchecked
+from jaxburr.compiling.record import fields_of, ranges_of, unchecked
 from jaxburr.compiling.types import Array, Real
 from jaxburr.model import losses
 from jaxburr.model.base import NO_COLUMNS, Model
@@ -24,6 +26,8 @@ from jaxburr.model.functionals import Functional, Parameter
 from jaxburr.model.joint_prior import Factor, JointPrior
 from jaxburr.study.estimators.base import Group, Member, Procedure
 from jaxburr.study.plan import Drawn, Plan
+from jaxburr.study.schemes.base import Scheme
+from jaxburr.study.schemes.outlined import Outlined
 from jaxburr.study.summary.report import strict
 
 # Changing any of these makes stored studies with users' code impossible to resume.
@@ -33,8 +37,13 @@ _RATIOS = np.array([-0.6, 0.13, 0.83, 1.07, 1.9, 11.0])
 _TOLERANCE = 1e-8
 
 
-def describe(plan: Plan, estimators: Mapping[str, Procedure]) -> dict[str, Any]:
-    """Functions are taken from the plan, which holds them as they were when the study was made."""
+def describe(
+    plan: Plan, estimators: Mapping[str, Procedure], scheme: Scheme | None = None
+) -> dict[str, Any]:
+    """Functions are taken from the plan, which holds them as they were when the study was made.
+
+    `scheme` is the one that the user gave, where the plan holds its outline.
+    """
     probes = _Probes(plan)
     if isinstance(plan.truth, Drawn):
         truth = {"type": "FromPrior", "family": probes.family(plan.family)}
@@ -47,7 +56,7 @@ def describe(plan: Plan, estimators: Mapping[str, Procedure]) -> dict[str, Any]:
     return strict(
         {
             "truth": truth,
-            "scheme": _built_in(plan.scheme) or probes.scheme(),
+            "scheme": probes.scheme(scheme or plan.scheme),
             "targets": {name: probes.target(phi) for name, phi in targets},
             "estimators": {n: probes.estimator(e, *places[n]) for n, e in estimators.items()},
         }
@@ -63,9 +72,13 @@ def difference(stored: Any, current: Any, path: str = "") -> str | None:
     is_code = stored.get("type") == "custom"
     for key in {**stored, **current}:
         place = f"{path}.{key}" if path else key
-        if key not in stored or key not in current:
+        if is_code and key == "traced":
+            old, new = stored.get(key, {}), current.get(key, {})
+            if any(old[software] != new[software] for software in old.keys() & new.keys()):
+                return f"the code of {path!r}, or a number that it uses, has changed"
+        elif key not in stored or key not in current:
             return f"{place!r} was {'removed' if key in stored else 'added'}"
-        if is_code and key == "probes":
+        elif is_code and key == "probes":
             if not _agree(stored[key], current[key]):
                 return f"the code of {path!r} gives other values"
         elif (not is_code or key != "name") and (
@@ -126,9 +139,11 @@ def _is_built_in(record: object) -> bool:
 
 
 def _built_in(record: Any) -> dict[str, Any] | None:
+    return _named(record) if _is_built_in(record) else None
+
+
+def _named(record: Any) -> dict[str, Any]:
     """Fields at their defaults are left out, so that a later version can add some."""
-    if not _is_built_in(record):
-        return None
     defaults = {field.name: field.default for field in dataclasses.fields(record)}
     given = {name: value for name, value in _fields(record).items() if value != defaults[name]}
     return {"type": type(record).__name__, **given}
@@ -171,10 +186,16 @@ class _Probes:
             ranges={name: [c.lower, c.upper] for name, c in ranges_of(family).items()},
         )
 
-    def scheme(self) -> dict[str, Any]:
-        # Its samples are compared when a stored replication is computed again.
-        scheme = self.plan.scheme
-        return {"type": "custom", "name": type(scheme).__name__, "fields": _fields(scheme)}
+    def scheme(self, given: Scheme) -> dict[str, Any]:
+        if is_ours(type(given)):
+            found = _named(given)
+            for name, dist in fields_of(given).items():
+                if isinstance(dist, Model):
+                    found[name] = {"family": self.family(type(dist)), "parameters": _fields(dist)}
+            return found
+        assert isinstance(self.plan.scheme, Outlined)
+        found = {"type": "custom", "name": type(given).__name__, "fields": _fields(given)}
+        return found | {"traced": self.plan.scheme.outlines.fingerprint([0])}
 
     def target(self, phi: Functional) -> Any:
         if isinstance(phi, Parameter):

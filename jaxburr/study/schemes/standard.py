@@ -1,6 +1,4 @@
-"""Designs of life tests, each with an exact simulator."""
-
-import itertools
+"""The standard designs. They draw log-times, into any number of rows."""
 
 import jax
 import jax.numpy as jnp
@@ -8,62 +6,30 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import positive
-from jaxburr.compiling.identity import is_ours
-from jaxburr.compiling.record import Record, fields_of, static, unchecked
+from jaxburr.compiling.record import fields_of, static, unchecked
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Boolean, Integer, Real
-from jaxburr.errors import DataError
-from jaxburr.model import checks, sampling
+from jaxburr.model import sampling
 from jaxburr.model.base import Distribution
-from jaxburr.model.data import Data, complete, from_log_progressive, from_log_records, terms_of
-from jaxburr.model.families import Exponential
+from jaxburr.model.data import Data, complete, from_log_progressive, from_log_records
 from jaxburr.model.likelihood import Lefts, Points, Terms
-
-MAX_SIZE = 1_000_000
-
-
-class Scheme(Record):
-    """A design of a life test. Only `sample` is needed; the rest saves time.
-
-    Static fields are structure; other numbers change without a new compilation.
-    """
-
-    def sample(self, key: Array, dist: Distribution) -> Data:
-        """One sample from `dist`, drawn with a JAX random key."""
-        raise NotImplementedError
-
-    def example(self) -> Data:
-        """Data like its samples, in which only the weights that are constants mean anything."""
-        found: list[Data] = []
-
-        def draw(scheme: Scheme) -> None:
-            data = scheme.sample(jax.random.key(0), Exponential(1.0))
-            # Made-up weights that differ from each other stand for those that vary.
-            counter = itertools.count(2.0)
-            stand_in = lambda x: np.full(x.shape, next(counter)) if is_traced(x) else x
-            found.append(jax.tree.map(stand_in, data))
-
-        jax.eval_shape(draw, self)
-        return found[0]
-
-    def rows(self) -> int:
-        """The length of a sample's arrays."""
-        return terms_of(self.example()).points.y.size
-
-    def most_running(self) -> float:
-        """The most units that can be running when a test ends."""
-        return np.inf
-
-    def padded(self, rows: int) -> "Scheme":
-        """The same samples in this many rows, from a structure that does not show their size."""
-        return self
+from jaxburr.study.schemes.base import (
+    Simulator,
+    check_numbers,
+    check_removed,
+    check_sizes,
+    check_stop,
+    check_whole,
+)
 
 
-class _Sized(Scheme):
+class _Sized(Simulator):
     """A scheme that draws into any number of rows, so that its sizes may be values.
 
     A draw does not depend on how many follow it, so padding leaves the random stream as it is.
     """
+
+    hides_size = True
 
     def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
         """Rows beyond the sample's own have weight 0."""
@@ -78,9 +44,9 @@ class _Sized(Scheme):
     def example(self) -> Data:
         return _example(self.rows(), "censored")
 
-    def padded(self, rows: int) -> Scheme:
-        # A subclass may sample in its own way, and the older random stream depends on the length.
-        if not (is_ours(type(self)) and jax.config.jax_threefry_partitionable):  # type: ignore[attr-defined]
+    def padded(self, rows: int) -> Simulator:
+        # The older random stream depends on the length.
+        if not jax.config.jax_threefry_partitionable:  # type: ignore[attr-defined]
             return self
         fields = fields_of(self)
         options = {name: x for name, x in fields.items() if name in ("stop", "lower")}
@@ -92,31 +58,12 @@ class _Sized(Scheme):
         values = {name: x for name, x in fields.items() if name not in options}
         return _Padded(values, type(self), tuple(options.items()), rows)
 
-    def _whole(self, name: str, least: int = 1) -> int:
-        label = f"{name} of {type(self).__name__}"
-        value = int(checks.count(self.__dict__[name], label))
-        if not least <= value <= MAX_SIZE:
-            raise DataError(f"{label} must be from {least} to {MAX_SIZE:,}, got {value:,}")
-        self.__dict__[name] = value
-        return value
-
-    def _check_failures(self) -> None:
-        n, r = self._whole("n"), self._whole("r")
-        if n < r:
-            raise DataError(f"n = {n} is below the number of failures, r = {r}")
-
-    def _check_removed(self) -> None:
-        self.__dict__["removed"] = checks.counts(self.__dict__["removed"], "removed")
-        if not self.__dict__["removed"].size:
-            raise DataError("removed is empty: give one count, 0 or more, for each failure")
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        if np.ndim(self.__dict__.get("time", 0.0)):
-            raise DataError(f"time of {type(self).__name__} must be one number")
+        check_numbers(self)
 
 
-class _Padded(Scheme):
+class _Padded(Simulator):
     values: dict[str, Real]
     kind: type[_Sized] = static()
     options: tuple[tuple[str, object], ...] = static()
@@ -132,7 +79,7 @@ class Complete(_Sized):
     n: int = static()
 
     def __post_init__(self) -> None:
-        self._whole("n")
+        check_whole(self, "n")
 
     def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
         used = _first(self.n, rows)
@@ -152,7 +99,7 @@ class Type2(_Sized):
     r: int = static()
 
     def __post_init__(self) -> None:
-        self._check_failures()
+        check_sizes(self, "r", "n")
 
     def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
         index, used = np.arange(float(rows)), _first(self.r, rows)
@@ -177,8 +124,8 @@ class Progressive(_Sized):
     unobserved: int = static(default=0)
 
     def __post_init__(self) -> None:
-        self._check_removed()
-        self._whole("unobserved", least=0)
+        check_removed(self)
+        check_whole(self, "unobserved", least=0)
 
     def sample(self, key: Array, dist: Distribution) -> Data:
         at_risk = sampling.at_risk(jnp.concatenate([np.zeros(self.unobserved), self.removed]))
@@ -204,7 +151,7 @@ class Progressive(_Sized):
 
     def example(self) -> Data:
         lefts = Lefts(np.zeros(1), np.ones(1)) if self.unobserved else None
-        return _example(self.rows(), "progressive", lefts)
+        return _example(self.removed.size, "progressive", lefts)
 
     def most_running(self) -> float:
         return float(self.removed[-1])
@@ -217,7 +164,7 @@ class Records(_Sized):
     lower: bool = static(default=False)
 
     def __post_init__(self) -> None:
-        self._whole("n")
+        check_whole(self, "n")
 
     def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
         used = _first(self.n, rows)
@@ -238,7 +185,7 @@ class Type1(_Sized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._whole("n")
+        check_whole(self, "n")
 
     def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
         used, end = _first(self.n, rows), jnp.log(self.time)
@@ -259,9 +206,8 @@ class Hybrid(_Sized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_failures()
-        if self.stop not in ("first", "last"):
-            raise DataError(f"stop of Hybrid must be 'first' or 'last', got {self.stop!r}")
+        check_sizes(self, "r", "n")
+        check_stop(self)
 
     def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
         index, used, limit = np.arange(float(rows)), _first(self.n, rows), jnp.log(self.time)
@@ -284,7 +230,7 @@ class AdaptiveProgressive(_Sized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_removed()
+        check_removed(self)
 
     def draw(self, key: Array, dist: Distribution, rows: int) -> Data:
         deadline, used = -dist.logsf_y(jnp.log(self.time)), (self.removed >= 0) * 1.0

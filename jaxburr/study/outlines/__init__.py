@@ -1,0 +1,1 @@
+"""Users' schemes and estimators, traced with gaps where they call the library."""

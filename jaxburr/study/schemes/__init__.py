@@ -1,0 +1,1 @@
+"""Designs of life tests, each with an exact simulator."""
