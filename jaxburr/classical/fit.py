@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.classical import confidence, verdict
+from jaxburr.classical.delegation import current_delegate
 from jaxburr.classical.existence import Maximum
 from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
 from jaxburr.compiling.kernel import kernel
@@ -36,7 +37,8 @@ def mle(
     >>> fit.dist.k, fit.loglik, fit.interval(Reliability(0.5), 0.95)
     """
     problem = make_problem(family, as_data(data), fixed)
-    dist, found = verdict.maximise(problem)
+    delegate = current_delegate()
+    dist, found = delegate.maximise(problem, throw) if delegate else verdict.maximise(problem)
     fit = Fit(
         cast(M, dist), found.supremum, settle(found.status, False, None), problem, found, throw
     )
