@@ -20,6 +20,7 @@ ROWS = {
     "cell": "studies.cell_row",
     "quadrature": "studies.quadrature_row",
     "user": "studies.user_row",
+    "own-parts": "studies.own_parts_row",
     "losses": "studies.losses_row",
     "eager-losses": "single.eager_losses_row",
     "posterior": "single.posterior_row",

@@ -150,3 +150,50 @@ def losses_row(report):
     times = race(report, runners, dict.fromkeys(runners, size(report) // 4))
     work = "20 losses by quadrature, in a study"
     report.costs(work, times["20 losses"], "one loss", times["one loss"], 2)
+
+
+class Stopped(jb.Scheme):
+    n: int = jb.static()
+    time: float = jb.positive()
+
+    def sample(self, key, dist):
+        t = dist.sample(key, self.n)
+        return jb.data.from_events(jnp.minimum(t, self.time), t <= self.time)
+
+
+def own_mle(data, target):
+    return jb.mle(jb.Burr12, data).estimate(target)
+
+
+def own_bayes(method):
+    def estimate(data, target):
+        prior = jb.priors.AlHussainiJaheen(*cell.PRIOR)
+        return jb.posterior(jb.Burr12, data, prior, method=method).estimate(target)
+
+    return estimate
+
+
+def own_parts_row(report):
+    def study(estimator, scheme=None):
+        scheme, targets = scheme or jb.schemes.Type2(cell.N, cell.R), {"R": jb.Reliability(cell.T)}
+        return jb.Study(jb.Burr12(cell.C, cell.K), scheme, targets, {"one": estimator})
+
+    prior, limit = jb.priors.AlHussainiJaheen(*cell.PRIOR), (cell.N, cell.T)
+    scheme = "a user's Type-I scheme, with the MLE"
+    pairs = {
+        scheme: (study(jb.MLE(), Stopped(*limit)), study(jb.MLE(), jb.schemes.Type1(*limit))),
+        "a user's estimator that calls `mle`": (study(jb.Estimator(own_mle)), study(jb.MLE())),
+    }
+    for method in ("tierney_kadane", "quadrature"):
+        twins = jb.Estimator(own_bayes(method)), jb.Bayes(prior, method=method)
+        pairs[f"a user's estimator that calls `posterior`, by {method}"] = tuple(map(study, twins))
+    for name, (own, twin) in pairs.items():
+        ours = first_answers(report, name, own)
+        if name == scheme:  # the simulators differ, so they can agree only in distribution
+            means = (run(x, size(report)).mean() for x in (own, twin))
+            report.agree(f"{name}: the built-in's mean", *means, 2 / size(report) ** 0.5)
+        else:
+            report.agree(f"{name}: built-in", ours, run(twin, CHECKED), 1e-9)
+        runners = {name: functools.partial(run, own), "built-in": functools.partial(run, twin)}
+        times = race(report, runners)
+        report.costs(name, times[name], "built-in", times["built-in"], 1.5)

@@ -1,4 +1,4 @@
-"""The cluster lives in a script of its own, so that its family really comes from `__main__`."""
+"""The cluster lives in a script of its own, so that its classes really come from `__main__`."""
 
 import json
 import subprocess
@@ -33,11 +33,20 @@ class Rayleigh(jb.Family):
         return -self.rate * t**2
 
 
+class Six(jb.Scheme):
+    def sample(self, key, dist):
+        return jb.data.complete(dist.sample(key, 6))
+
+
+def unbiased(data, target):
+    return 5 / 6 * target(jb.mle(Rayleigh, data).dist)
+
+
 if __name__ == "__main__":
     folder, factor = Path(sys.argv[1]), 2.0
     targets = {"twice": lambda d: factor * d.rate}
-    estimators = {"mle": jb.MLE()}
-    study = jb.Study(Rayleigh(1.5), jb.schemes.Complete(6), targets, estimators)
+    estimators = {"mle": jb.MLE(), "own": jb.Estimator(unbiased)}
+    study = jb.Study(Rayleigh(1.5), Six(), targets, estimators)
     factor = 3.0
     study.run(6000, seed=3, out=folder / "local")
 
@@ -76,6 +85,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
     result = jb.load_study(tmp_path / "dask")
     assert_same(result, jb.load_study(tmp_path / "local"))
     assert result.summary().rows()[0]["succeeded"] == 6000
+    estimates = result.estimates["twice"]
+    assert estimates["own"] == pytest.approx(5 / 6 * estimates["mle"], rel=1e-9)
     assert result.truths["twice"][0] == pytest.approx(3.0)
 
 

@@ -90,9 +90,12 @@ class _Step(NamedTuple):
         return [x.value for x in self.inputs]
 
     def key(self) -> Hashable:
-        if self.eqn.effects:
+        key = self.eqn.primitive, tuple(self.eqn.params.items()), tuple(map(id, self.values()))
+        try:
+            hash(key)
+        except TypeError:
             return object()
-        return self.eqn.primitive, tuple(self.eqn.params.items()), tuple(map(id, self.values()))
+        return object() if self.eqn.effects else key
 
 
 class _Run:

@@ -12,7 +12,7 @@ from jax.tree_util import PyTreeDef
 
 from jaxburr.compiling.code import SCALAR
 from jaxburr.compiling.identity import is_ours
-from jaxburr.compiling.record import ranges_of, replace, static, unchecked
+from jaxburr.compiling.record import fields_of, ranges_of, replace, static, unchecked
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Numbers, Real
 from jaxburr.errors import DataError
@@ -42,16 +42,16 @@ _METHODS += ("logsf_y", "logcdf_y", "logpdf_y", "loghazard_y", "logcumhazard_y",
 
 
 class Outlined(Simulator):
-    """`traced_on` is the structure of the distribution, if the code reads its parameters."""
+    """`traced_on` holds the structure of the distribution, if the code reads its parameters."""
 
     outlines: Outlines
     like: Data
-    traced_on: PyTreeDef | None = static()
+    traced_on: tuple[PyTreeDef, ...] = static()
     size: int = static(default=0)
 
     def sample(self, key: Array, dist: Distribution) -> Data:
         leaves, structure = jax.tree.flatten(dist)
-        if self.traced_on not in (None, structure):
+        if self.traced_on and structure not in self.traced_on:
             raise DataError(
                 "the scheme reads the parameters of the truth, or calls it inside a loop or jit, "
                 f"so it cannot draw from {type(dist).__name__}"
@@ -60,7 +60,7 @@ class Outlined(Simulator):
         def answer(wave: Sequence[Asked]) -> list[Answered]:
             return [Answered(_called(dist, asked)) for asked in wave]
 
-        inputs = [key, *(leaves if self.traced_on is not None else [])]
+        inputs = [key, *(leaves if self.traced_on else [])]
         columns = stored([x.value for x in replay(self.outlines, inputs, answer)[0]])
         data = jax.tree.unflatten(jax.tree.structure(self.like), columns)
         return Data(terms_of(data).lengthened(self.size), data.scheme)
@@ -99,7 +99,7 @@ def as_simulator(scheme: Scheme, model: type[Model]) -> Simulator:
     key = jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
     outlines = Outlines.of([outline(draw, (key, dist), label)])
     reads_parameters = any(outlines.parts[0].inputs_used()[1:])
-    return Outlined(outlines, examples[0], jax.tree.structure(dist) if reads_parameters else None)
+    return Outlined(outlines, examples[0], (jax.tree.structure(dist),) * reads_parameters)
 
 
 def _recording(dist: Family, recorder: Recorder) -> Family:
@@ -121,10 +121,8 @@ def _recording(dist: Family, recorder: Recorder) -> Family:
         shape = tuple(map(int, jax.tree.leaves(shape)))
         return recorder.call("sample", (key,), jax.ShapeDtypeStruct(shape, float), shape=shape)
 
-    copy = replace(dist)
-    copy.__dict__.update({name: functools.partial(method, name) for name in _METHODS})
-    copy.__dict__["sample"] = sample
-    return copy
+    methods = {name: functools.partial(method, name) for name in _METHODS} | {"sample": sample}
+    return unchecked(type(dist), **(methods | fields_of(dist)))
 
 
 def _called(dist: Any, asked: Asked) -> Real:

@@ -235,3 +235,31 @@ def test_a_stored_grid_keeps_its_specification(read, tmp_path):
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
 def test_the_examples_are_valid(path):
     assert len(spec.read_specification(path).studies()) > 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "values"),
+    [
+        ("ProgressiveHybrid", 'removed = [1, 2], time = 1, stop = "last"', ([1, 2], 1, "last")),
+        ("GeneralizedProgressiveHybrid", "removed = [1, 2], k = 1, time = 2", ([1, 2], 1, 2)),
+        ("UnifiedHybrid", "n = 9, k = 2, r = 4, time1 = 1, time2 = 2", (9, 2, 4, 1, 2)),
+        ("ProgressiveFirstFailure", "removed = [1, 2], group_size = 3", ([1, 2], 3)),
+        ("ProgressiveInspections", "n = 9, times = [1, 2], removed = [3]", (9, [1, 2], [3])),
+        ("BinomialRemovals", "n = 9, r = 4, p = 0.3", (9, 4, 0.3)),
+        (
+            "RandomCensoring",
+            'n = 9, censoring = { family = "exponential", parameters = { rate = 2 } }',
+            (9, jb.Exponential(2)),
+        ),
+    ],
+)
+def test_composite_schemes(read, kind, keys, values):
+    (study,) = read(scheme=f'{{ type = "{kind}", {keys} }}').studies()
+    assert study.scheme == getattr(jb.schemes, kind)(*values)
+
+
+def test_only_a_list_of_schedules_makes_a_grid(read):
+    keys = "n = 9, times = [[1, 2], [1, 3]], fractions = [0.5, 1]"
+    found = read(scheme=f'[{{ type = "progressive-inspections", {keys} }}]')
+    assert found.labels == [{"times": "(1, 2)"}, {"times": "(1, 3)"}]
+    assert found.studies()[1].scheme == jb.schemes.ProgressiveInspections(9, [1, 3], None, [0.5, 1])
