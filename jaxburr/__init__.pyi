@@ -19,6 +19,7 @@ from .classical.fit import mle as mle
 from .compiling.fields import bounded as bounded
 from .compiling.fields import positive as positive
 from .compiling.fields import real as real
+from .compiling.record import static as static
 from .errors import DataError as DataError
 from .errors import EstimationError as EstimationError
 from .errors import EstimationWarning as EstimationWarning
@@ -42,7 +43,9 @@ from .model.priors import Prior as Prior
 from .study.estimators.bayes import Bayes as Bayes
 from .study.estimators.bayes import EmpiricalBayes as EmpiricalBayes
 from .study.estimators.likelihood import MLE as MLE
+from .study.estimators.own import Estimator as Estimator
 from .study.plan import FromPrior as FromPrior
+from .study.schemes.base import Scheme as Scheme
 from .study.storage.load import load_study as load_study
 from .study.study import Study as Study
 
