@@ -7,7 +7,7 @@ like it, and its own `Member` of that group. For each sample, the group begins a
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 import jax.numpy as jnp
 import numpy as np
@@ -74,6 +74,14 @@ class Fitting(Protocol):
 
     def extras(self, member: Any, key: Array) -> dict[tuple[str, str], Outcome]:
         """Further outcomes by (what, name). `key` is for drawing the sample's future."""
+
+
+@runtime_checkable
+class Resampling(Protocol):
+    """A `Fitting` that draws samples of its own, once it is finished."""
+
+    def resample(self, scheme: Scheme, key: Array) -> None:
+        """`key` is that of `extras`, so it must fold a stream of its own into it."""
 
 
 class Group(Record):

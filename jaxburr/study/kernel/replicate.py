@@ -16,7 +16,15 @@ from jaxburr.model.data import Data, terms_of
 from jaxburr.model.functionals import as_functional
 from jaxburr.model.problem import Problem
 from jaxburr.numerics.relay import Finish
-from jaxburr.study.estimators.base import Fitting, Group, Member, Outcome, covering, outcome
+from jaxburr.study.estimators.base import (
+    Fitting,
+    Group,
+    Member,
+    Outcome,
+    Resampling,
+    covering,
+    outcome,
+)
 from jaxburr.study.plan import Drawn, Plan
 
 # (what, target, estimator); "what" is truth, estimate, interval, prediction, ks or hyperparameter.
@@ -45,6 +53,8 @@ def replicate(plan: Plan, seed: Integer, index: Integer, effort: Effort) -> dict
     finishes = _search_together(plan.groups, fits, truth) if effort.level == FAST else {}
     for n, (group, fit) in enumerate(zip(plan.groups, fits, strict=True)):
         fit.finish(finishes.get(n))
+        if isinstance(fit, Resampling):
+            fit.resample(plan.scheme, future_key)
         for member in group.members:
             for name, phi, value in zip(plan.target_names, group.targets, truths, strict=True):
                 answer = fit.estimate(member, phi)
