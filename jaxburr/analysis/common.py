@@ -7,6 +7,9 @@ import jax
 import numpy as np
 
 from jaxburr.bayes.posterior import Posterior
+from jaxburr.classical.results import whole_number as whole_number
+from jaxburr.classical.summary.document import Table
+from jaxburr.classical.summary.tabular import Figure
 from jaxburr.compiling.record import is_valid, ranges_of
 from jaxburr.compiling.traced import is_traced
 from jaxburr.errors import DataError
@@ -50,26 +53,10 @@ def check_distribution(dist: Any) -> Family:
     return dist
 
 
-def whole_number(value: Any, name: str, least: int, most: int) -> int:
-    is_whole = isinstance(value, int | np.integer) or (isinstance(value, float) and value % 1 == 0)
-    if isinstance(value, bool) or not is_whole or not least <= value <= most:
-        raise DataError(f"{name} must be a whole number from {least} to {most:,}, got {value!r}")
-    return int(value)
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
-    """Aligned columns: words to the left, numbers to the right, and "-" for what is missing."""
-    rows = list(rows)
-    cells = [list(header), *([_cell(value, digits) for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    is_text = [any(_is_word(row[i]) for row in rows) for i in range(len(header))]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if left else cell.rjust(width)
-            for cell, width, left in zip(line, widths, is_text, strict=True)
-        ).rstrip()
-        for line in cells
-    )
+def rounded(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> Table:
+    """A table with numbers to so many digits, and "-" for what is missing."""
+    cell = lambda value: value if _is_word(value) else Figure(_cell(value, digits))
+    return Table(header, [list(map(cell, row)) for row in rows])
 
 
 def _is_word(value: Any) -> bool:
@@ -82,3 +69,7 @@ def _cell(value: Any, digits: int) -> str:
     if value is None or np.isnan(value):
         return "-"
     return str(value) if isinstance(value, int) else f"{value + 0.0:.{digits}g}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
+    return str(rounded(header, rows, digits))

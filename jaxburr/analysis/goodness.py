@@ -10,32 +10,31 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.analysis.common import check_distribution, require_concrete, table, whole_number
-from jaxburr.analysis.nonparametric import at_risk, product_limit
-from jaxburr.analysis.resampling import Design, Sample, check_resamplable, design_of
-from jaxburr.classical.effort import FAST
-from jaxburr.classical.existence import find_maximum, quick_maximum
+from jaxburr.analysis.common import check_distribution, require_concrete, rounded, whole_number
+from jaxburr.analysis.nonparametric import product_limit
+from jaxburr.analysis.resampling import check_resamplable
+from jaxburr.classical.bootstrap.designs import Design, Sample, at_risk, design_of
+from jaxburr.classical.bootstrap.intervals import MAX_SAMPLES
+from jaxburr.classical.bootstrap.refits import refit_quickly
+from jaxburr.classical.bootstrap.sources import Batch, batches, cum_hazards
 from jaxburr.classical.fit import mle
-from jaxburr.classical.quick import Searches, has_one_start, only, search_quickly
+from jaxburr.classical.summary.display import Tabular
+from jaxburr.classical.summary.document import Block
 from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import ranges_of
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError, Status
-from jaxburr.model.base import NO_COLUMNS, Model
+from jaxburr.model.base import NO_COLUMNS
 from jaxburr.model.data import Data, as_data
 from jaxburr.model.family import Family
-from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
 from jaxburr.model.problem import Problem, check_fixed, check_model
 
-MAX_BOOTSTRAP = 10_000_000
-# Samples are refitted together, up to this many and up to this many rows in all.
-_MOST_SAMPLES, _MOST_ROWS = 32, 2**15
-# Of a refit, in standard errors.
-_TOLERANCE = 1e-6
+# Samples that are refitted together: few, since a comparison of families asks for few in all.
+_MOST_SAMPLES = 32
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class KSTest:
+class KSTest(Tabular):
     """Made by `jaxburr.ks_test`. `method` is "table" or "bootstrap".
 
     `dist` is the distribution that was tested, and `pvalue_se` the Monte Carlo error of the
@@ -62,10 +61,14 @@ class KSTest:
         note = f"{self.note} {self.caution}".strip()
         return [row | {"failed": sum(self.failures.values()), "note": note}]
 
-    def __str__(self) -> str:
+    def layout(self) -> list[Block]:
         header = ("family", "KS distance", "p-value", "Monte Carlo se", "method")
         row = (type(self.dist).__name__, self.statistic, self.pvalue, self.pvalue_se, self.method)
-        return f"{table(header, [row], 4)}\n\n{textwrap.fill(self.rows()[0]['note'], 88)}"
+        return [rounded(header, [row], 4), self.rows()[0]["note"]]
+
+    def __str__(self) -> str:
+        table, note = map(str, self.layout())
+        return f"{table}\n\n{textwrap.fill(note, 88)}"
 
 
 @bounded_job()
@@ -97,7 +100,7 @@ def ks_test(
     else:
         held = check_fixed(check_model(dist_or_family), fixed)
         dist = mle(dist_or_family, data, held).dist
-    design = design_of(data, lambda y: _levels(dist, y))
+    design = design_of(data, lambda y: cum_hazards(dist, y))
     observed = design.observed
     if held is not None and observed.y.size <= len(ranges_of(dist)) - len(held):
         raise DataError("the test needs more distinct times than there are parameters to fit")
@@ -132,7 +135,7 @@ def ks_test(
 
 
 def check_bootstrap(bootstrap: Any, seed: Any, least: int) -> tuple[int, int]:
-    count = whole_number(bootstrap, "bootstrap", least, MAX_BOOTSTRAP)
+    count = whole_number(bootstrap, "bootstrap", least, MAX_SAMPLES)
     return count, whole_number(seed, "seed", 0, 2**63 - 1)
 
 
@@ -171,84 +174,36 @@ def _simulate(
     design: Design, dist: Family, fixed: dict[str, Real] | None, count: int, seed: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each chunk: the distances, the statuses, and which fits are limits of the family."""
-    rng, size = np.random.default_rng(seed), _padded_size(design.observed.y.size)
-    while count:
-        drawn = [design.draw(rng) for _ in range(min(count, _width(size)))]
-        count -= len(drawn)
-        size = max(size, _padded_size(max(sample.y.size for sample in drawn)))
-        width = _width(size)
-        for start in range(0, len(drawn), width):
-            used = drawn[start : start + width]
-            batch = _stack(used + used[:1] * (width - len(used)), size, design.observed)
-            if fixed is None:
-                levels, status, limited = batch.level, np.zeros(width, int), np.zeros(width, bool)
-            else:
-                levels, status, limited = _refit(dist, fixed, batch, design, len(used))
-            distances = _distance(batch, levels, design)
-            status = np.where((status == 0) & np.isnan(distances), Status.UNDEFINED, status)
-            yield distances[: len(used)], status[: len(used)], limited[: len(used)]
-
-
-def _padded_size(rows: int) -> int:
-    return max(64, 1 << (rows - 1).bit_length())
-
-
-def _width(size: int) -> int:
-    return min(max(_MOST_ROWS // size, 1), _MOST_SAMPLES)
-
-
-def _stack(samples: list[Sample], size: int, observed: Sample) -> Sample:
-    """Padding has no weight, and repeats the first row of its sample."""
-    columns = np.zeros((len(Sample._fields), len(samples), size))
-    for i, sample in enumerate(samples):
-        first = sample if sample.y.size else observed
-        columns[:2, i] = [[first.y[0]], [first.level[0]]]
-        columns[:, i, : sample.y.size] = sample
-    return Sample(*columns)
+    for batch, used in batches(design, count, seed, _MOST_SAMPLES):
+        levels, width = batch.samples.level, len(batch.samples.level)
+        status, limited = np.zeros(width, int), np.zeros(width, bool)
+        if fixed is not None:
+            levels, status, limited = _refit(dist, fixed, batch, used)
+        distances = _distance(batch.samples, levels, design)
+        status = np.where((status == 0) & np.isnan(distances), Status.UNDEFINED, status)
+        yield distances[:used], status[:used], limited[:used]
 
 
 def _refit(
-    dist: Family, fixed: dict[str, Real], batch: Sample, design: Design, used: int
+    dist: Family, fixed: dict[str, Real], batch: Batch, used: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The fitted cumulative hazards. What the quick search leaves open, `mle` settles."""
-    early, grouped = float(design.unobserved) or None, design.grouped
-    y, levels, status, limited = map(
-        np.array, _quick_fits(dist, fixed, batch, early, grouped=grouped)
-    )
+    y, levels, status, limited = map(np.array, _quick_fits(dist, fixed, batch))
     for i in np.flatnonzero(status[:used]):
-        terms = _terms(y[i], batch.failed[i], batch.leaving[i], early, grouped)
+        terms = batch.terms_at(y[i], batch.samples.failed[i], batch.samples.leaving[i])
         fit = mle(type(dist), Data(terms, "censored"), fixed, throw=False)
         limit = fit.limit
         status[i], limited[i] = (fit.status, False) if limit is None else (Status.OK, True)
         if status[i] == Status.OK:
-            levels[i] = _levels(fit.dist if limit is None else limit, y[i])
+            levels[i] = cum_hazards(fit.dist if limit is None else limit, y[i])
     return np.where(status[:, None] == 0, levels, np.nan), status, limited
 
 
-def _terms(y: Array, failed: Array, leaving: Array, early: Real | None, grouped: bool) -> Terms:
-    if grouped:
-        # The first row, whose failures are left-censored, and padding get any valid interval.
-        follows = y > y[0]
-        cells = Intervals(jnp.where(follows, jnp.roll(y, 1), y - 1), y, failed * follows)
-        return Terms(Points(y, 0.0 * failed, leaving - failed), Lefts(y[:1], failed[:1]), cells)
-    lefts = None if early is None else Lefts(y[:1], early * np.ones(1))
-    return Terms(Points(y, failed, leaving), lefts)
-
-
 @kernel("the bootstrap")
-def _quick_fits(
-    dist: Family, fixed: dict[str, Real], batch: Sample, early: Real | None, *, grouped: bool
-) -> Any:
-    def one(sample: Sample) -> tuple[Real, ...]:
-        y = jnp.where(jnp.isnan(sample.y), dist.invert_y(sample.level), sample.y)
-        problem = Problem(
-            _terms(y, sample.failed, sample.leaving, early, grouped), fixed, type(dist)
-        )
-        if has_one_start(problem.model):
-            [end] = search_quickly(problem, [Searches((), _TOLERANCE)], dist)
-            found = quick_maximum(problem, only(end).optimum)
-        else:
-            found = find_maximum(problem, FAST)
+def _quick_fits(dist: Family, fixed: dict[str, Real], batch: Batch) -> tuple[Real, ...]:
+    def one(index: Array) -> tuple[Real, ...]:
+        problem = Problem(batch.terms(index, dist), fixed, type(dist))
+        found, y = refit_quickly(problem, dist), problem.terms.points.y
         levels, limited = -problem.dist(found.optimum.x).at(NO_COLUMNS).logsf_y(y), jnp.array(False)
         for n, limit in enumerate(found.limit_fits):
             is_this = (found.status == Status.NO_MAXIMUM.value) & (found.reason == n)
@@ -258,15 +213,4 @@ def _quick_fits(
             )
         return y, levels, jnp.where(limited, 0, found.status), limited
 
-    return jax.vmap(one)(batch)
-
-
-def _levels(dist: Model, y: np.ndarray) -> np.ndarray:
-    """The cumulative hazard at log-times, padded so that similar samples share a compilation."""
-    padded = np.pad(y, (0, _padded_size(y.size) - y.size), mode="edge")
-    return np.asarray(_cum_hazard(dist, padded))[: y.size]
-
-
-@kernel("a survival curve")
-def _cum_hazard(dist: Model, y: Array) -> Real:
-    return -dist.at(NO_COLUMNS).logsf_y(y)
+    return jax.vmap(one)(np.arange(len(batch.samples.y)))

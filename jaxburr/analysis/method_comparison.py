@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxburr.analysis.common import single_question, table
+from jaxburr.analysis.common import rounded, single_question
 from jaxburr.bayes.methods.choice import METHODS, pick_method
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
+from jaxburr.classical.summary.display import Tabular
+from jaxburr.classical.summary.document import Block
 from jaxburr.errors import DataError, EstimationWarning, Status
 from jaxburr.model.functionals import FunctionalLike
 from jaxburr.model.losses import LossLike
@@ -28,7 +30,7 @@ class MethodResult(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class MethodComparison:
+class MethodComparison(Tabular):
     """Made by `jaxburr.compare_methods`.
 
     `reference` names the method that gave `exact`; it is None, and the errors are NaN, where no
@@ -47,7 +49,7 @@ class MethodComparison:
             for name, result in self.methods.items()
         ]
 
-    def __str__(self) -> str:
+    def layout(self) -> list[Block]:
         def brief(x: float) -> str | None:
             return None if np.isnan(x) else f"{x:.2g}"
 
@@ -56,7 +58,11 @@ class MethodComparison:
         basis = f"Errors are against the {self.reference} value."
         notes = [f"{name}: {result.note}" for name, result in self.methods.items() if result.note]
         basis = basis if self.reference else "There is no exact value to measure errors against."
-        return "\n".join([table(header, rows, 10), "", basis, *notes])
+        return [rounded(header, rows, 10), basis, *notes]
+
+    def __str__(self) -> str:
+        table, *notes = map(str, self.layout())
+        return "\n".join([table, "", *notes])
 
 
 def compare_methods(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxburr.classical.bootstrap.designs import at_risk, by_time
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError, EstimationWarning
 from jaxburr.model.data import as_data, terms_of
@@ -33,19 +34,6 @@ def survival_curve(data: Any) -> tuple[np.ndarray, np.ndarray]:
     y, failed, leaving = by_time(terms_of(data))
     falls = failed > 0
     return np.exp(y[falls]), product_limit(failed, leaving)[falls]
-
-
-def by_time(terms: Terms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Distinct log-times, the failures at each, and the units that leave less those that enter."""
-    y, failed, leaving = map(np.asarray, terms.points)
-    used = leaving != 0
-    y, index = np.unique(y[used], return_inverse=True)
-    return y, np.bincount(index, failed[used], y.size), np.bincount(index, leaving[used], y.size)
-
-
-def at_risk(leaving: np.ndarray) -> np.ndarray:
-    """The units under observation just before each time, along the last axis."""
-    return np.cumsum(leaving[..., ::-1], axis=-1)[..., ::-1]
 
 
 def product_limit(failed: np.ndarray, leaving: np.ndarray) -> np.ndarray:

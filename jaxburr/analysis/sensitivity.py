@@ -9,10 +9,12 @@ import jax
 import numpy as np
 
 from jaxburr.analysis import influence
-from jaxburr.analysis.common import single_question, table
+from jaxburr.analysis.common import rounded, single_question
 from jaxburr.analysis.influence import Observations
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.classical.results import Reported
+from jaxburr.classical.summary.display import Tabular
+from jaxburr.classical.summary.document import Block
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.types import Array, Real
@@ -68,7 +70,7 @@ class Power(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sensitivity:
+class Sensitivity(Tabular):
     """Made by `jaxburr.sensitivity`.
 
     `sd` is half the width of the central 68.3% credible interval: the standard deviation of a
@@ -104,27 +106,33 @@ class Sensitivity:
             rows.append({"section": "observation", **dict(zip(names, values, strict=True))})
         return rows
 
-    def __str__(self) -> str:
+    def layout(self) -> list[Block]:
         if self.status != Status.OK:
-            return f"{self.status.name}: {self.diagnosis}"
+            return [f"{self.status.name}: {self.diagnosis}"]
         effects = [(name, *effect) for name, effect in self.hyperparameters.items()]
         powers = [("prior", *self.prior), ("likelihood", *self.likelihood)]
-        parts = [
+        return [
             f"Estimate {self.estimate:.6g}, posterior sd {self.sd:.4g} (half the central 68.3% "
             "interval). Shifts are in sd.",
-            table(("hyperparameter", *Hyperparameter._fields), effects, 4)
+            rounded(("hyperparameter", *Hyperparameter._fields), effects, 4)
             if effects
             else "The prior has no hyperparameters.",
-            table(("power of", "derivative", "shift", "share of precision"), powers, 4),
-            textwrap.fill(self.diagnosis, 88),
-            self._most_influential(),
+            rounded(("power of", "derivative", "shift", "share of precision"), powers, 4),
+            self.diagnosis,
+            *self._most_influential(),
         ]
-        return "\n\n".join(parts)
+
+    def __str__(self) -> str:
+        blocks = list(map(str, self.layout()))
+        if self.status != Status.OK:
+            return blocks[0]
+        *effects, diagnosis, title, observations = blocks
+        return "\n\n".join([*effects, textwrap.fill(diagnosis, 88), f"{title}\n{observations}"])
 
     def _observation_shifts(self) -> np.ndarray:
         return _ratio(self.observations.by_weight, self.sd)
 
-    def _most_influential(self) -> str:
+    def _most_influential(self) -> list[Block]:
         kind, time, upper, units, by_weight, by_log_time = self.observations
         shifts, rows = self._observation_shifts(), []
         for i in np.argsort(-np.abs(by_weight), kind="stable")[:_OBSERVATIONS_SHOWN]:
@@ -132,7 +140,7 @@ class Sensitivity:
             rows.append((kind[i], when, round(units[i]), by_weight[i], by_log_time[i], shifts[i]))
         header = ("observation", "time", "units", "by weight", "by log-time", "shift")
         title = f"The {len(rows)} most influential of {kind.size:,} observations, for one unit each"
-        return f"{title}\n{table(header, rows, 4)}"
+        return [title, rounded(header, rows, 4)]
 
 
 class _Inputs(NamedTuple):

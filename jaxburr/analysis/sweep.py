@@ -12,9 +12,12 @@ import jax
 import numpy as np
 
 from jaxburr.analysis.box_search import lowest_point, starting_points
-from jaxburr.analysis.common import question, single_question, table
+from jaxburr.analysis.common import question, rounded, single_question
 from jaxburr.bayes.posterior import Posterior, solver_of, with_solver
 from jaxburr.classical import effort
+from jaxburr.classical.summary.display import Tabular
+from jaxburr.classical.summary.document import Block, Table
+from jaxburr.classical.summary.tabular import to_latex
 from jaxburr.compiling.kernel import How, bounded_job, kernel, tier_for
 from jaxburr.compiling.record import checked, replace
 from jaxburr.compiling.types import Array, Integer, Numbers
@@ -33,7 +36,7 @@ _WORTH_RETRYING = (Status.NOT_CONVERGED, Status.INACCURATE, Status.APPROXIMATION
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(Tabular):
     """Made by `jaxburr.sweep`. The arrays have one axis for each entry of `over`, then φ's own.
 
     `value` is NaN where `status` is not OK, and `error` is as in an estimate.
@@ -48,13 +51,21 @@ class Sweep:
         """One dict for each point; `element` is the flat index into an array of times."""
         return [self._row(i) for i in range(self.value.size)]
 
+    def layout(self) -> list[Block]:
+        table = self._table(_ROWS_SHOWN)
+        rest, failed = self.value.size - len(table.rows), np.count_nonzero(self.status)
+        return [table, *[f"... and {rest:,} more; {failed:,} failed in all"] * bool(rest)]
+
+    def to_latex(self) -> str:
+        """A tabular environment with every point, also those that are too many to show."""
+        return to_latex(*self._table(self.value.size))
+
     def __str__(self) -> str:
-        rows = [self._row(i) for i in range(min(self.value.size, _ROWS_SHOWN))]
-        text = table(list(rows[0]), [list(row.values()) for row in rows])
-        rest = self.value.size - len(rows)
-        if not rest:
-            return text
-        return f"{text}\n... and {rest:,} more; {np.count_nonzero(self.status):,} failed in all"
+        return "\n".join(map(str, self.layout()))
+
+    def _table(self, most: int) -> Table:
+        rows = [self._row(i) for i in range(min(self.value.size, most))]
+        return rounded(list(rows[0]), [list(row.values()) for row in rows])
 
     def _row(self, i: int) -> dict[str, Any]:
         grid = self.value.shape[: len(self.over)]
@@ -71,7 +82,7 @@ class Sweep:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class EstimateRange:
+class EstimateRange(Tabular):
     """Made by `jaxburr.estimate_range`. After a failure, both places are where it occurred."""
 
     lowest: float
@@ -89,8 +100,7 @@ class EstimateRange:
         ]
 
     def __str__(self) -> str:
-        rows = self.rows()
-        return table(list(rows[0]), [list(row.values()) for row in rows])
+        return "\n".join(map(str, self.layout()))
 
 
 @bounded_job()

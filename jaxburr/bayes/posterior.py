@@ -1,6 +1,6 @@
 """The posterior, and everything that can be asked of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Generic, TypeVar, cast
 
 import jax
@@ -12,10 +12,15 @@ from jaxburr.bayes.events import future_event
 from jaxburr.bayes.methods.choice import pick_method
 from jaxburr.bayes.prediction import Prediction
 from jaxburr.bayes.solver import Solver
+from jaxburr.bayes.summary import posterior_report
 from jaxburr.classical import effort
 from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
 from jaxburr.classical.search import find_mode, search_work
-from jaxburr.compiling.kernel import kernel
+from jaxburr.classical.summary import quantities as shown
+from jaxburr.classical.summary.cells import family_line
+from jaxburr.classical.summary.display import Report, Summarised
+from jaxburr.classical.summary.document import Section
+from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import (
     Record,
     is_valid,
@@ -28,9 +33,9 @@ from jaxburr.errors import DataError, Status
 from jaxburr.model import priors
 from jaxburr.model.base import Model
 from jaxburr.model.data import Data, as_data
-from jaxburr.model.functionals import FunctionalLike, as_functional
+from jaxburr.model.functionals import FunctionalLike, as_functional, field_shape
 from jaxburr.model.joint_prior import PriorLike, bind_prior
-from jaxburr.model.losses import LossLike, as_loss
+from jaxburr.model.losses import Loss, LossLike, as_loss
 from jaxburr.model.problem import (
     Problem,
     log_density,
@@ -44,6 +49,10 @@ from jaxburr.numerics.links import from_real
 
 # A search that has run this far in an unconstrained coordinate is at an end of its range.
 _AT_AN_END = 15.0
+# An estimated relative error that suffices for a table. An estimate is that of a grid with half
+# the nodes, so the true error is less.
+_SHOWN = 1e-4
+_KINDS = ("equal_tailed", "hpd")
 
 M = TypeVar("M", bound=Model, covariant=True)
 
@@ -74,7 +83,7 @@ def posterior(
     return Posterior(data, Solver(problem, pick_method(method, problem), throw))
 
 
-class Posterior(Record, Generic[M]):
+class Posterior(Summarised, Record, Generic[M]):
     """Made by `jaxburr.posterior`. Its estimates share their work.
 
     A functional `phi` is a parameter's name, `Reliability(t)`, `Hazard(t)`, `Quantile(p)`,
@@ -141,7 +150,7 @@ class Posterior(Record, Generic[M]):
     ) -> Interval:
         """A credible interval: "equal_tailed", or "hpd" for the shortest one."""
         functional, request = as_functional(phi, self.family), Shortest(level)
-        if choose(kind, ("equal_tailed", "hpd"), "kind") == "hpd":
+        if choose(kind, _KINDS, "kind") == "hpd":
             both = self._solver.ask(functional, request)
             lower, upper = (replace(both, value=_host(both.value)[..., i]) for i in (0, 1))
         else:
@@ -190,6 +199,51 @@ class Posterior(Record, Generic[M]):
         """The distribution at a position of `log_density`; arrays of draws give arrays."""
         return cast(M, self._problem.dist(self._coordinates(position)))
 
+    @bounded_job()
+    def summary(
+        self,
+        quantities: shown.Quantities | None = None,
+        level: float = 0.95,
+        kind: str = "equal_tailed",
+        *,
+        losses: LossLike | Iterable[LossLike] = (),
+    ) -> Report:
+        """The table of `jaxburr fit`: medians, credible limits, and an estimate under each loss.
+
+        `quantities` is a list of functionals, or a dict that names them. By default they are the
+        parameters, the B10 and median life, and R(t) at typical times. It never raises for a
+        figure that does not exist, but says so in its place.
+        """
+        problem = self._problem
+        shown.require_single(problem, "summary")
+        if quantities is None:
+            quantities = shown.usual_quantities(self.parameters, self.data)
+        given = losses if isinstance(losses, Iterable) and not isinstance(losses, str) else [losses]
+        asked = shown.Questions(
+            shown.named(quantities, self.family),
+            _named_losses(given),
+            shown.one_level(level),
+            credible=choose(kind, _KINDS, "kind"),
+        )
+        is_plain = not asked.losses and kind != "hpd"
+
+        def lenient() -> Solver:
+            post = with_solver(self, throw=False)
+            return solver_of(for_display(post) if is_plain else post)
+
+        post: Posterior[M] = Posterior(
+            self.data, self._solver.remember(("summary", is_plain), lenient)
+        )
+        assert problem.prior is not None
+        lines = [family_line(self.family.__name__, problem.fixed), f"Data: {self.data.describe()}."]
+        lines += [
+            f"Prior of {' and '.join(f.names)}: {_name(f.prior)}." for f in problem.prior.factors
+        ]
+        return posterior_report(post, asked, Section("Model", lines))
+
+    def is_single(self) -> bool:
+        return shown.is_single(self._problem)
+
     def __repr__(self) -> str:
         parts = f"{self.family.__name__}, {self.data!r}, {self.prior!r}, method={self.method!r}"
         return f"Posterior({parts})"
@@ -209,6 +263,11 @@ def with_solver(post: Posterior[M], **changes: object) -> Posterior[M]:
     return Posterior(post.data, replace(post._solver, **changes))
 
 
+def for_display(post: Posterior[M]) -> Posterior[M]:
+    """A posterior that refines no further than five digits can show."""
+    return with_solver(post, enough=_SHOWN) if len(post.parameters) == 3 else post
+
+
 @kernel("a posterior mode", work=lambda problem, level: search_work(problem))
 def _mode(problem: Problem, *, level: int) -> tuple[Model, Array]:
     mode = newton.differentiable(log_height, find_mode(log_height, problem, level), problem)
@@ -225,6 +284,18 @@ def _mode(problem: Problem, *, level: int) -> tuple[Model, Array]:
         flag(~is_valid(problem), Status.INVALID_INPUT), jnp.where(at_an_end & runs, 0, mode.status)
     )
     return problem.dist(mode.x), status
+
+
+def _named_losses(losses: Iterable[LossLike]) -> list[tuple[str, Loss]]:
+    """Each is a column, so functions that share a name are told apart."""
+    found: dict[str, Loss] = {}
+    for loss in losses:
+        rule = as_loss(loss)
+        if field_shape(rule):
+            raise DataError("the loss has an array parameter: give a loss for each value")
+        name = _name(rule if loss is None else loss)
+        found[f"{name} {len(found) + 1}" if name in found else name] = rule
+    return list(found.items())
 
 
 def _name(thing: Any) -> str:

@@ -1,1 +1,1 @@
-"""Maximum likelihood, confidence intervals and bounds."""
+"""Maximum likelihood and spacings, confidence intervals, bounds, and tables of results."""

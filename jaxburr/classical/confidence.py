@@ -1,4 +1,4 @@
-"""Wald and profile-likelihood limits for a functional of the MLE, on its link scale."""
+"""Wald and profile-likelihood limits for a functional of a fit, on its link scale."""
 
 import math
 from typing import Any
@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxburr.classical.estimates import delta_method
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import is_valid
 from jaxburr.compiling.types import Array, Integer, Real, Vector
@@ -17,7 +18,6 @@ from jaxburr.model.problem import Problem, log_height
 from jaxburr.model.requests import Shortest
 from jaxburr.numerics import newton, normal
 from jaxburr.numerics.arrays import first_failure, flag, map_elements, nan_unless
-from jaxburr.numerics.linalg import dot, factorise
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.roots import find_root
 
@@ -46,10 +46,8 @@ def limits(
 
     def one(index: Integer) -> tuple[tuple[Array, Array], Array]:
         target, question = phi.element(index, shape), field_element(request, index, shape)
-        link = lambda u: jnp.asarray(target.link(problem.dist(tuple(u))), float)
-        centre, gradient = link(optimum.x), tuple(jax.jacfwd(link)(jnp.stack(optimum.x)))
-        variance = dot(gradient, factorise(optimum.curvature).solve(gradient))
-        error = jnp.sqrt(jnp.where(variance == 0, 1.0, variance))
+        centre, spread = delta_method(target.link, problem, optimum)
+        error = jnp.where(spread == 0, 1.0, spread)
         scores = normal.quantile((1 + question.level) / 2) * np.array([-1.0, 1.0])
         found: Array
         ends, found = centre + scores * error, jnp.array(True)
@@ -62,9 +60,10 @@ def limits(
             optimum.status,
             flag(jnp.isnan(centre), Status.UNDEFINED),
             flag(target.value(problem.dist(optimum.x)) == np.inf, Status.DIVERGENT),
-            flag(~jnp.all(found) & (variance != 0), Status.NOT_CONVERGED),
+            flag(jnp.isnan(spread), Status.UNDEFINED),
+            flag(~jnp.all(found) & (spread != 0), Status.NOT_CONVERGED),
         )
-        ends = jax.vmap(target.unlink)(jnp.where(variance == 0, centre, ends))
+        ends = jax.vmap(target.unlink)(jnp.where(spread == 0, centre, ends))
         ends = nan_unless(status == 0, ends)
         return (ends[0], ends[1]), status
 

@@ -1,27 +1,36 @@
-"""Maximum likelihood: the fit, its intervals, and what to say when there is none."""
+"""Fits by maximum likelihood and by spacings, and everything that can be asked of them."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar, cast
 
-import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.classical import confidence, verdict
+from jaxburr.classical import confidence, estimates, verdict
+from jaxburr.classical.bootstrap import intervals as bootstraps
+from jaxburr.classical.bootstrap.sources import Sampler
+from jaxburr.classical.criteria import Criterion, Spacings
+from jaxburr.classical.estimates import plug_in
 from jaxburr.classical.existence import Maximum
 from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
-from jaxburr.compiling.kernel import kernel
-from jaxburr.compiling.record import Record, is_valid, replace, static
-from jaxburr.compiling.types import Array, Integer, Numbers, Real
-from jaxburr.errors import Status
+from jaxburr.classical.summary import quantities as shown
+from jaxburr.classical.summary.cells import family_line
+from jaxburr.classical.summary.display import Report, Summarised
+from jaxburr.classical.summary.document import Section
+from jaxburr.classical.summary.fits import fit_report
+from jaxburr.compiling.kernel import bounded_job
+from jaxburr.compiling.record import Record, ranges_of, replace, static
+from jaxburr.compiling.types import Array, Numbers, Real
+from jaxburr.errors import DataError, Status
 from jaxburr.model.base import Model
-from jaxburr.model.data import as_data
-from jaxburr.model.functionals import Functional, FunctionalLike, as_functional
+from jaxburr.model.data import Data, as_data
+from jaxburr.model.functionals import FunctionalLike, as_functional
 from jaxburr.model.problem import Problem, make_problem
 from jaxburr.model.requests import Shortest
-from jaxburr.numerics.arrays import first_failure, flag, map_elements, nan_unless, stored
+from jaxburr.numerics.newton import Optimum
 
 M = TypeVar("M", bound=Model, covariant=True)
+
+INTERVAL_KINDS = ("wald", "profile", *bootstraps.KINDS)
 
 
 def mle(
@@ -35,20 +44,39 @@ def mle(
     >>> fit = mle(Burr12, data, fixed={"c": 2.0})
     >>> fit.dist.k, fit.loglik, fit.interval(Reliability(0.5), 0.95)
     """
-    problem = make_problem(family, as_data(data), fixed)
+    return _fit(Criterion(), family, as_data(data), fixed, throw)
+
+
+def mps(
+    family: type[M], data: Any, fixed: Mapping[str, Real] | None = None, *, throw: bool = True
+) -> "Fit[M]":
+    """The fit by maximum product of spacings, which is used as that of `mle` is.
+
+    The product is bounded, so it serves where the likelihood is not, as with a threshold. Tied
+    failures share a spacing, and censored units keep their terms of the likelihood.
+
+    >>> mps(Weibull, data).dist.shape
+    """
+    return _fit(Spacings(), family, as_data(data), fixed, throw)
+
+
+def _fit(
+    criterion: Criterion, family: type[M], data: Data, fixed: Mapping[str, Real] | None, throw: bool
+) -> "Fit[M]":
+    criterion.check(data)
+    observed = make_problem(family, data, fixed)
+    problem = replace(observed, terms=criterion.terms(observed.terms))
     dist, found = verdict.maximise(problem)
-    fit = Fit(
-        cast(M, dist), found.supremum, settle(found.status, False, None), problem, found, throw
-    )
-    settle(found.status, throw, lambda: verdict.cause(problem, found))
-    return fit
+    status = settle(found.status, throw, lambda: criterion.cause(problem, found))
+    loglik = criterion.loglik(observed.terms, dist, found)
+    return Fit(cast(M, dist), loglik, status, problem, found, data, criterion, throw)
 
 
-class Fit(Record, Generic[M]):
-    """Made by `jaxburr.mle`.
+class Fit(Summarised, Record, Generic[M]):
+    """Made by `jaxburr.mle` and `jaxburr.mps`. It prints as its `summary`.
 
-    `loglik` leaves out combinatorial constants. Where the likelihood rises towards a limiting
-    family, it is the supremum, which `limit` attains.
+    `loglik` is the log-likelihood at the fit, without combinatorial constants. Where the fit runs
+    to a limiting family, it is that of `limit`: for `mle`, the supremum.
     """
 
     dist: M
@@ -56,6 +84,8 @@ class Fit(Record, Generic[M]):
     status: Reported
     _problem: Problem
     _maximum: Maximum
+    _data: Data
+    _criterion: Criterion
     _throw: bool = static()
 
     @property
@@ -68,14 +98,33 @@ class Fit(Record, Generic[M]):
     @property
     def message(self) -> str:
         """The outcome in words, naming the limit where there is no maximum."""
-        return verdict.message(self._problem, self._maximum)
+        return self._criterion.message(self._problem, self._maximum)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the free parameters, in the order of `covariance`."""
+        return tuple(name for name in ranges_of(self._problem.model) if name in self._problem.free)
+
+    @property
+    def covariance(self) -> Array:
+        """The inverse of the observed information, in the parameters themselves."""
+        matrix, codes = estimates.covariance(self._problem, self._optimum)
+        self._settled(codes, None, "the covariance")
+        return matrix
 
     def estimate(self, phi: FunctionalLike, *, throw: bool | None = None) -> Estimate:
-        """The maximum likelihood estimate of `phi`. A mean life that does not exist is infinity."""
+        """`phi` at the fit. A mean life that does not exist is infinity."""
         functional = as_functional(phi, self._problem.model)
         value, codes = plug_in(self.dist, self._maximum.status, functional)
-        status = settle(codes, self._throw if throw is None else throw, lambda: f"the MLE of {phi}")
+        status = self._settled(codes, throw, f"the {self._criterion.estimator}", phi)
         return Estimate(value, masked(np.zeros(value.shape), status), status)
+
+    def standard_error(self, phi: FunctionalLike, *, throw: bool | None = None) -> Array:
+        """The standard error of the estimate of `phi`, from `covariance` by the delta method."""
+        functional = as_functional(phi, self._problem.model)
+        errors, codes = estimates.standard_errors(self._problem, self._optimum, functional)
+        self._settled(codes, throw, "the standard error", phi)
+        return errors
 
     def interval(
         self,
@@ -84,36 +133,71 @@ class Fit(Record, Generic[M]):
         kind: str = "wald",
         *,
         throw: bool | None = None,
+        bootstrap: int | None = None,
+        seed: int = 0,
+        scheme: Sampler | None = None,
     ) -> Interval:
         """A confidence interval, which never leaves the range of `phi`.
 
         "wald" uses the observed information, on the logarithm of a positive quantity and on
         ln(-ln R) for a probability. "profile" inverts the likelihood-ratio test; where the
         likelihood never falls far enough, that limit is the end of the range, 0 or infinity.
+
+        "bootstrap" takes percentiles of the estimates from `bootstrap` samples (999 by default),
+        and "bootstrap_t" those of the Wald statistic. The samples are drawn from the fit with
+        `seed`, and observed as the data were or under `scheme`. One that has no estimate counts
+        as beyond both limits, and the result has the number of those in `failures`.
         """
-        ends, status = confidence.limits(
-            self._problem,
-            replace(self._maximum.optimum, status=self._maximum.status),
-            as_functional(phi, self._problem.model),
-            Shortest(level),
-            kind=choose(kind, ("wald", "profile"), "kind"),
+        functional, request = as_functional(phi, self._problem.model), Shortest(level)
+        if choose(kind, INTERVAL_KINDS, "kind") in bootstraps.KINDS:
+            shown.require_single(self._problem, "a bootstrap interval")
+            parent = bootstraps.Parent(self._problem, self._optimum, self._criterion)
+            plan = bootstraps.Resampling(self._data, scheme, bootstrap, seed)
+            what = lambda: f"the {kind} interval of {phi}"
+            throw = self._throw if throw is None else throw
+            return bootstraps.interval(parent, functional, request, kind, plan, throw, what)
+        if bootstrap is not None or scheme is not None:
+            raise DataError(f"bootstrap and scheme are for kind='bootstrap', and not for {kind!r}")
+        ends, codes = confidence.limits(
+            self._problem, self._optimum, functional, request, kind=kind
         )
-        throw = self._throw if throw is None else throw
-        return Interval(*ends, settle(status, throw, lambda: f"the {kind} interval of {phi}"))
+        return Interval(*ends, self._settled(codes, throw, f"the {kind} interval", phi))
 
+    @bounded_job()
+    def summary(
+        self, quantities: shown.Quantities | None = None, level: float = 0.95, kind: str = "wald"
+    ) -> Report:
+        """The table of `jaxburr fit`: estimates and confidence limits, with standard errors.
 
-@kernel("an estimate", summary=lambda dist, status, phi: math.prod(phi.shape()))
-def plug_in(dist: Model, status: Integer, phi: Functional) -> tuple[Array, Array]:
-    """Every element of φ at a fitted distribution, and its status."""
-
-    def one(index: Integer) -> tuple[Array, Array]:
-        target = phi.element(index, phi.shape())
-        value = stored(jnp.asarray(target.value(dist), float))
-        outcome = first_failure(
-            flag(~jnp.asarray(is_valid(target)), Status.INVALID_INPUT),
-            status,
-            flag(jnp.isnan(value), Status.UNDEFINED),
+        `quantities` is a list of functionals, or a dict that names them. By default they are the
+        parameters, the B10 and median life, and R(t) at typical times. It never raises for a
+        figure that does not exist, but says so in its place.
+        """
+        problem = self._problem
+        shown.require_single(problem, "summary")
+        if quantities is None:
+            quantities = shown.usual_quantities(self.parameters, self._data)
+        asked = shown.Questions(
+            shown.named(quantities, problem.model),
+            level=shown.one_level(level),
+            confidence=choose(kind, INTERVAL_KINDS, "kind"),
         )
-        return nan_unless(outcome == 0, value), outcome
+        lines = [
+            family_line(problem.model.__name__, problem.fixed),
+            f"Data: {self._data.describe()}.",
+        ]
+        lenient = replace(self, _throw=False)
+        return fit_report(lenient, asked, Section("Model", lines), self._criterion.title)
 
-    return map_elements(one, phi.shape(), True)
+    def is_single(self) -> bool:
+        return shown.is_single(self._problem)
+
+    @property
+    def _optimum(self) -> Optimum:
+        return replace(self._maximum.optimum, status=self._maximum.status)
+
+    def _settled(
+        self, codes: Array, throw: bool | None, what: str, phi: FunctionalLike | None = None
+    ) -> Reported:
+        name = lambda: what if phi is None else f"{what} of {phi}"
+        return settle(codes, self._throw if throw is None else throw, name)

@@ -77,3 +77,10 @@ def choose(value: Any, options: tuple[str, ...], label: str) -> str:
     if value not in options:
         raise DataError(f"{label} must be one of {', '.join(options)}, got {value!r}")
     return value
+
+
+def whole_number(value: Any, name: str, least: int, most: int) -> int:
+    is_whole = isinstance(value, int | np.integer) or (isinstance(value, float) and value % 1 == 0)
+    if isinstance(value, bool) or not is_whole or not least <= value <= most:
+        raise DataError(f"{name} must be a whole number from {least} to {most:,}, got {value!r}")
+    return int(value)

@@ -39,13 +39,13 @@ def compare(
     """Rank families on the lifetimes in FILE by AIC, BIC, evidence and goodness of fit."""
     with session(no_cache) as take_notes:
         from jaxburr.analysis.family_comparison import compare_families
+        from jaxburr.classical.summary.document import Preformatted, Section
         from jaxburr.cli import inputs
         from jaxburr.compiling.record import fields_of
         from jaxburr.errors import DataError
         from jaxburr.io.specs.terms import parse_family
         from jaxburr.model import priors
         from jaxburr.reporting import findings, sections
-        from jaxburr.reporting.document import Preformatted, Section
 
         names = [name for text in family for name in ([text] if ":" in text else text.split(","))]
         families = list(map(parse_family, names))

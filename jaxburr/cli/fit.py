@@ -12,8 +12,8 @@ from jaxburr.errors import DataError, Status
 
 if TYPE_CHECKING:
     from jaxburr.bayes.posterior import Posterior
+    from jaxburr.classical.summary.quantities import Questions
     from jaxburr.cli.inputs import Inputs
-    from jaxburr.reporting.findings import Questions
 
 
 @click.command(cls=options.Command, short_help="Fit lifetimes by likelihood and by Bayes.")
@@ -109,23 +109,23 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
 
 
 def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":
+    from jaxburr.classical.summary.quantities import Questions, label, usual_quantities
     from jaxburr.cli import inputs
     from jaxburr.compiling.record import ranges_of
     from jaxburr.io.specs import terms as spec_terms
-    from jaxburr.model.functionals import Hazard, Quantile, Reliability
-    from jaxburr.reporting.findings import Questions
-    from jaxburr.reporting.quantities import typical_times
+    from jaxburr.model.functionals import Hazard
 
     if not 0 < given["level"] < 1:
         raise DataError(f"--level must lie between 0 and 1, such as 0.9; got {given['level']:g}")
     at = inputs.times(given["at"])
-    quantities: list[Any] = [name for name in ranges_of(model.family) if name not in model.fixed]
-    quantities += [Quantile(0.1), Quantile(0.5), *map(Reliability, at or typical_times(model.data))]
+    free = [name for name in ranges_of(model.family) if name not in model.fixed]
+    quantities = usual_quantities(free, model.data, at)
     quantities += map(Hazard, at)
     quantities += [spec_terms.parse_functional(text, model.family) for text in given["estimate"]]
+    losses = dict.fromkeys(map(spec_terms.parse_loss, given["loss"]))
     return Questions(
-        list(dict.fromkeys(quantities)),
-        list(dict.fromkeys(map(spec_terms.parse_loss, given["loss"]))),
+        [(label(phi), phi) for phi in dict.fromkeys(quantities)],
+        [(spec_terms.spelling(loss), loss) for loss in losses],
         given["level"],
         _kind(given["interval"], "wald", "profile"),
         _kind(given["interval"], "equal_tailed", "hpd"),
@@ -140,10 +140,10 @@ def _kind(chosen: Sequence[str], usual: str, other: str) -> str:
 
 def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tuple[Any, Any, Any]:
     """The MLE, the posterior if there is one, and all that was found."""
-    from jaxburr.bayes.posterior import posterior
+    from jaxburr.bayes.posterior import for_display, posterior
+    from jaxburr.bayes.summary import posterior_findings
     from jaxburr.compiling.devices import side_by_side
     from jaxburr.reporting import findings
-    from jaxburr.reporting.quantities import for_display
 
     found = model.described() | {"level": asked.level}
     family, data, fixed = model.family, model.data, model.fixed
@@ -155,7 +155,7 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
     steps = dict.fromkeys(given["predict"] or ([1] if given["new_units"] else []))
     futures = [(post or start).predict(step, new_units=given["new_units"]) for step in steps]
     tasks: list[Any] = [
-        lambda: None if post is None else findings.by_posterior(post, asked, futures),
+        lambda: None if post is None else posterior_findings(post, asked, futures),
         lambda: findings.by_likelihood(family, data, fixed, asked),
     ]
     bayes, (best, found["mle"]) = side_by_side(tasks)

@@ -6,18 +6,15 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxburr import __version__
+from jaxburr.classical.summary.document import PAGE_WIDTH, Section, terminal_lines
+from jaxburr.classical.summary.tabular import printable
 from jaxburr.errors import DataError
-from jaxburr.study.summary.tabular import printable
-
-if TYPE_CHECKING:
-    from jaxburr.reporting.document import Section
 
 JSON_VERSION = 1
 PICTURES = (".png", ".svg", ".pdf")
-_WIDEST = 100
 
 
 class OutputClosed(Exception):
@@ -48,16 +45,14 @@ def emit_json(kind: str, found: Mapping[str, Any]) -> None:
     emit(json.dumps(strict({**head, **found}), indent=2, allow_nan=False) + "\n")
 
 
-def emit_sections(sections: Sequence["Section"]) -> None:
-    from jaxburr.reporting.document import terminal_lines
-
+def emit_sections(sections: Sequence[Section]) -> None:
     if sys.stdout is None or not sys.stdout.isatty():
-        return emit("".join(f"{line}\n" for line, _ in terminal_lines(sections, _WIDEST)))
+        return emit("".join(f"{line}\n" for line, _ in terminal_lines(sections, PAGE_WIDTH)))
     from rich.console import Console
 
     console = Console(highlight=False)
     with console.capture() as capture:
-        for line, is_title in terminal_lines(sections, min(max(console.width, 30), _WIDEST)):
+        for line, is_title in terminal_lines(sections, min(max(console.width, 30), PAGE_WIDTH)):
             console.out(line, style="bold" if is_title else None)
     return emit(capture.get())
 

@@ -42,11 +42,12 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
     with session(no_cache) as take_notes:
         from jaxburr.analysis.sensitivity import sensitivity as examine
         from jaxburr.bayes.posterior import posterior
+        from jaxburr.classical.summary import quantities
+        from jaxburr.classical.summary.document import Preformatted, Section
         from jaxburr.cli import inputs
         from jaxburr.io.specs import terms as spec_terms
         from jaxburr.model.functionals import Reliability
-        from jaxburr.reporting import quantities, sections
-        from jaxburr.reporting.document import Preformatted, Section
+        from jaxburr.reporting import sections
 
         reading = {name: given[name] for name in options.READING}
         model = inputs.gather(file, reading, given["family"], given["fix"], given["prior"])

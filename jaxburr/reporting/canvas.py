@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxburr.analysis.common import require_concrete
 from jaxburr.bayes.posterior import Posterior
+from jaxburr.classical.summary.tabular import printable
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.model.requests import Shortest
-from jaxburr.study.summary.tabular import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,12 @@ import numpy as np
 from jaxburr.analysis.nonparametric import survival_curve
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.classical.fit import Fit, plug_in
+from jaxburr.classical.summary.quantities import observed_span
 from jaxburr.errors import DataError, Status
 from jaxburr.model.data import Data
 from jaxburr.model.functionals import Hazard, Reliability
 from jaxburr.reporting import canvas
-from jaxburr.reporting.quantities import observed_span, posterior_quantiles
+from jaxburr.reporting.quantities import posterior_quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,12 +8,14 @@ import numpy as np
 
 from jaxburr.analysis.sensitivity import Sensitivity
 from jaxburr.bayes.posterior import Posterior
+from jaxburr.bayes.summary import for_posterior
+from jaxburr.classical.summary.quantities import label
 from jaxburr.compiling.kernel import bounded_job
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.model.functionals import as_functional
 from jaxburr.model.losses import Linex
 from jaxburr.reporting import canvas
-from jaxburr.reporting.quantities import for_posterior, label, posterior_quantiles
+from jaxburr.reporting.quantities import posterior_quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

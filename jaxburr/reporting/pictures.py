@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 from jaxburr.analysis.sensitivity import Sensitivity
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.classical.fit import Fit
+from jaxburr.classical.summary.quantities import Questions, label
 from jaxburr.errors import DataError, EstimationError
 from jaxburr.model.functionals import Reliability
 from jaxburr.reporting import canvas, curves, estimate_plots, study_plot
-from jaxburr.reporting.findings import Questions
-from jaxburr.reporting.quantities import label
 from jaxburr.study.summary.report import Summary
 
 _MOST_PANELS = 24
@@ -29,7 +28,7 @@ class Picture(NamedTuple):
 
 def of_fit(post: Posterior, fit: Fit, asked: Questions) -> list[Picture]:
     """Curves over time, and the posterior and the asymmetry plot of one reliability."""
-    ages = [phi for phi in asked.quantities if isinstance(phi, Reliability)]
+    ages = [phi for _, phi in asked.quantities if isinstance(phi, Reliability)]
     phi, level = ages[(len(ages) - 1) // 2], asked.level
 
     def picture(caption: str, plot: Callable[..., Any], *args: Any, **options: Any) -> Picture:

@@ -1,48 +1,23 @@
 """The findings of a fit, in words and tables."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from jaxburr.bayes.summary import posterior_section
+from jaxburr.classical.summary.cells import ON_COMMAND_LINE, Cells, Found, family_line, percent
+from jaxburr.classical.summary.document import Section, Table
+from jaxburr.classical.summary.fits import fit_section
+from jaxburr.classical.summary.tabular import Figure
 from jaxburr.errors import Status
-from jaxburr.reporting.document import Section, Table
-from jaxburr.study.summary.tabular import Figure
-
-Found = Mapping[str, Any]
-
-_KINDS = {
-    "wald": "Wald",
-    "profile": "profile-likelihood",
-    "equal_tailed": "equal-tailed",
-    "hpd": "highest-density",
-}
-_METHODS = {
-    "conjugate": "conjugate closed forms",
-    "tierney_kadane": "the Tierney-Kadane approximation",
-    "lindley": "Lindley's approximation",
-}
-# What stands in a table in place of a number, and why.
-_GAPS = {
-    "NO_MAXIMUM": ("no maximum", "the estimate needs a maximum, and there is none."),
-    "DIVERGENT": (
-        "divergent",
-        "infinite or above 1e308, or an expectation that the loss needs is infinite.",
-    ),
-    "NOT_CONVERGED": ("not found", "the search did not converge; there may be nothing to find."),
-    "INACCURATE": ("inaccurate", "quadrature did not reach its accuracy, so no number is given."),
-    "INVALID_INPUT": ("invalid", "the data or a hyperparameter is outside its range."),
-    "UNDEFINED": ("undefined", "the quantity or the loss is not a number where it matters."),
-    "APPROXIMATION_FAILED": ("failed", "the approximation breaks down; use --method quadrature."),
-}
 
 
 def fit_sections(found: Found) -> list[Section]:
-    level = f"{100 * found['level']:.10g}%"
+    level = percent(found["level"])
     sections = [data_section(found["data"]), model_section(found)]
-    sections.append(_likelihood(found["mle"], level))
+    sections.append(fit_section(found["mle"], level, ON_COMMAND_LINE))
     post = found["posterior"]
     if post is not None:
-        sections.append(_posterior(post, level))
+        sections.append(posterior_section(post, level, ON_COMMAND_LINE))
         if post["predictions"]:
             sections.append(_predictions(post["predictions"], level))
     if found["method_comparison"]:
@@ -59,8 +34,7 @@ def notes_section(notes: Sequence[str]) -> list[Section]:
 
 
 def model_section(found: Found) -> Section:
-    fixed = ", ".join(f"{name} = {value:.12g}" for name, value in found["fixed"].items())
-    blocks = [f"Family: {found['family']}" + (f", with {fixed} fixed." if fixed else ".")]
+    blocks = [family_line(found["family"], found["fixed"])]
     for factor in found["prior"]:
         names = " and ".join(factor["parameters"])
         blocks.append(f"Prior of {names}: {factor['prior']}, {factor['origin']}.")
@@ -79,87 +53,8 @@ def model_section(found: Found) -> Section:
     return Section("Model", blocks)
 
 
-class _Cells:
-    """Formats numbers, and remembers which kinds of gap need explaining."""
-
-    def __init__(self) -> None:
-        self._gaps: dict[str, str] = {}
-
-    def number(self, value: float, status: str, digits: int = 6) -> Figure:
-        if math.isnan(value):
-            word, reason = _GAPS.get(status, _GAPS["UNDEFINED"])
-        elif math.isinf(value):
-            word = "infinite" if value > 0 else "-infinite"
-            reason = "it has no finite value, or one above 1e308."
-        else:
-            if 0.999 < value < 1:  # a reliability must not round to certainty
-                digits = max(digits, min(1 - math.floor(math.log10(1 - value)), 16))
-            return Figure(f"{value:.{digits}g}")
-        self._gaps[word] = reason
-        return Figure(word)
-
-    def value(self, found: Found, digits: int = 6) -> Figure:
-        """As many digits as the numerical error leaves."""
-        value, error = found["value"], found.get("error", 0.0)
-        if 0 < error < math.inf and 0 < abs(value) < math.inf:
-            digits = max(1, min(digits, 1 + math.floor(math.log10(abs(value) / error))))
-        return self.number(value, found["status"], digits)
-
-    def ends(self, found: Found) -> list[Figure]:
-        return [self.number(found[end], found[f"{end}_status"], 5) for end in ("lower", "upper")]
-
-    def explanations(self) -> list[str]:
-        return [f"{word}: {reason}" for word, reason in self._gaps.items()]
-
-
-def _likelihood(fit: Found, level: str) -> Section:
-    cells, title = _Cells(), "Maximum likelihood"
-    if fit["status"] == "OK":
-        rows = [
-            (row["quantity"], cells.value(row), *cells.ends(row["interval"]))
-            for row in fit["estimates"]
-        ]
-        kind = _KINDS[fit["interval_kind"]]
-        lead = f"Log-likelihood {fit['loglik']:.4f}. Limits are {level} {kind} confidence limits."
-        table = Table(("quantity", "estimate", "lower", "upper"), rows)
-        return Section(title, [lead, table, *cells.explanations()])
-    verdict = f"{fit['status']}: {fit['message']}"
-    if fit["limit"] is None:
-        return Section(title, [verdict])
-    name = fit["limit"]["family"]
-    lead = f"The limiting {name} fit has the log-likelihood {fit['loglik']:.4f}."
-    if name != "Pareto":
-        lead += f" For its intervals, use --family {name}."
-    rows = [(row["quantity"], cells.value(row)) for row in fit["limit"]["estimates"]]
-    table = Table(("quantity", f"{name} limit"), rows)
-    return Section(title, [verdict, lead, table, *cells.explanations()])
-
-
-def _posterior(post: Found, level: str) -> Section:
-    cells, title = _Cells(), "Posterior"
-    if not post["estimates"]:
-        reason = "The posterior is improper, so nothing follows from it: give a proper prior."
-        return Section(title, [f"{post['status']}: {reason}"])
-    lead = f"By {_METHODS.get(post['method'], post['method'])}."
-    if math.isfinite(post["log_evidence"]):
-        lead += f" Log evidence {post['log_evidence']:.4f}."
-    lead += f" Limits are {level} {_KINDS[post['interval_kind']]} credible limits."
-    losses = [row["loss"] for row in post["estimates"][0]["losses"]]
-    rows = [
-        (
-            row["quantity"],
-            cells.value(row["median"], 5),
-            *cells.ends(row["interval"]),
-            *map(cells.value, row["losses"]),
-        )
-        for row in post["estimates"]
-    ]
-    table = Table(("quantity", "median", "lower", "upper", *losses), rows)
-    return Section(title, [lead, table, *cells.explanations()])
-
-
 def _predictions(predictions: Sequence[Found], level: str) -> Section:
-    cells = _Cells()
+    cells = Cells(ON_COMMAND_LINE)
     rows = [
         (row["event"], cells.value(row["median"], 5), *cells.ends(row["interval"]))
         for row in predictions
@@ -170,7 +65,7 @@ def _predictions(predictions: Sequence[Found], level: str) -> Section:
 
 
 def _methods(comparisons: Sequence[Found]) -> Section:
-    cells, rows = _Cells(), []
+    cells, rows = Cells(ON_COMMAND_LINE), []
     for found in comparisons:
         for n, row in enumerate(found["methods"]):
             names = (None, None) if n else (found["quantity"], found["loss"])

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from jaxburr.classical.summary.document import PAGE_WIDTH, Preformatted, Section, terminal_lines
 from jaxburr.io.specs.grid import flatten, shown
 from jaxburr.io.specs.read import Specification
-from jaxburr.reporting.document import Preformatted, Section, terminal_lines
 from jaxburr.study.summary.report import Summary
 from jaxburr.study.summary.result import StudyResult
 
@@ -20,10 +20,10 @@ def report(spec: Specification, results: Sequence[StudyResult], summary: Summary
             lines.append(f"{part.capitalize()}: {values}")
     for name in dict.fromkeys(name for cell in spec.cells for name in cell["estimators"]):
         tables = [cell["estimators"][name] for cell in spec.cells if name in cell["estimators"]]
-        tables = [t if t["type"].lower() == "mle" else _with_prior(t) for t in tables]
+        tables = [_with_prior(t) if "bayes" in t["type"].lower() else t for t in tables]
         lines.append(f"Estimator {name}: {_settings(tables)}")
     sections = [Section("Study", lines), Section("Summary", [Preformatted(str(summary))])]
-    return "".join(f"{line}\n" for line, _ in terminal_lines(sections, 100))
+    return "".join(f"{line}\n" for line, _ in terminal_lines(sections, PAGE_WIDTH))
 
 
 def _with_prior(table: dict[str, Any]) -> dict[str, Any]:

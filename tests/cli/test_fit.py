@@ -13,9 +13,10 @@ from scipy import stats
 
 import jaxburr as jb
 from jaxburr.classical.results import Interval
+from jaxburr.classical.summary.cells import ON_COMMAND_LINE, Cells, plain_ends
 from jaxburr.cli import fit, options
 from jaxburr.io.tables.options import Options
-from jaxburr.reporting import findings, sections
+from jaxburr.reporting import findings
 
 CONJUGATE = "fit wingo.csv --n 30 --family burr12 --fix c=2"
 GAMMA = f"{CONJUGATE} --prior k=gamma(9,3)"
@@ -256,5 +257,5 @@ def test_a_life_far_beyond_the_data_is_pointed_out(command):
 
 def test_each_limit_is_explained_by_its_own_status():
     statuses = (jb.Status.INACCURATE, jb.Status.DIVERGENT)
-    found = findings._ends(Interval(np.nan, np.nan, statuses[0], statuses))
-    assert list(map(str, sections._Cells().ends(found))) == ["inaccurate", "divergent"]
+    found = plain_ends(Interval(np.nan, np.nan, statuses[0], statuses))
+    assert list(map(str, Cells(ON_COMMAND_LINE).ends(found))) == ["inaccurate", "divergent"]

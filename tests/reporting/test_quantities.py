@@ -5,22 +5,25 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxburr as jb
-from jaxburr.reporting import quantities, sections
-from jaxburr.reporting.document import Section, Table, terminal_lines
+from jaxburr.bayes.summary import for_posterior
+from jaxburr.classical.summary import quantities
+from jaxburr.classical.summary.cells import ON_COMMAND_LINE, Cells
+from jaxburr.classical.summary.document import Section, Table, terminal_lines
+from jaxburr.reporting.quantities import posterior_quantiles
 
 
 def test_all_quantities_share_one_kernel(wingo, compilations):
     prior = {"k": jb.priors.Gamma(9, 3)}
     post = jb.posterior(jb.Burr12, wingo, prior, {"c": 2.0}, "quadrature")
     phis = ["k", jb.Hazard(2.0), jb.Reliability(0.5), jb.Quantile(0.1)]
-    found = quantities.posterior_quantiles(post, phis, [0.1, 0.9])
+    found = posterior_quantiles(post, phis, [0.1, 0.9])
     times, _, counts = wingo.rows()
     rate = 3 + counts @ np.log1p(times**2)
     k = stats.gamma(29, scale=1 / rate).ppf([0.1, 0.9])
     expected = [k, 0.8 * k, 1.25 ** -k[::-1], stats.burr12.ppf(0.1, 2, k[::-1])]
     np.testing.assert_allclose(found, expected, rtol=1e-8)
     assert sum("respond" in name for name in compilations) <= 1
-    hazard, life = (quantities.for_posterior(phis[i], post) for i in (1, 3))
+    hazard, life = (for_posterior(phis[i], post) for i in (1, 3))
     assert float(post.estimate(hazard)) == pytest.approx(0.8 * 29 / rate, 1e-9)
     assert post.estimate(life, throw=False).status == jb.Status.DIVERGENT
     assert repr(quantities.pooled(phis[3], jb.Burr12)) == "B10 life"
@@ -46,7 +49,7 @@ def test_a_narrow_terminal_cuts_no_number_and_runs_no_escape():
 
 
 def test_digits_follow_the_error_and_never_round_to_certainty():
-    cells = sections._Cells()
+    cells = Cells(ON_COMMAND_LINE)
     assert cells.value({"value": 1.2345678, "error": 5e-4, "status": "OK"}) == "1.235"
     ends = {"lower": 0.5, "upper": 1 - 2.5e-8, "lower_status": "OK", "upper_status": "OK"}
     assert cells.ends(ends) == ["0.5", "0.999999975"]

@@ -4,20 +4,25 @@ import copy
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxburr.classical.summary import tabular
+from jaxburr.classical.summary.display import Tabular, data_frame
+from jaxburr.classical.summary.document import Block, Table
+from jaxburr.classical.summary.tabular import Figure
 from jaxburr.errors import DataError, Status
-from jaxburr.study.summary import tabular
-from jaxburr.study.summary.tabular import Figure
+
+if TYPE_CHECKING:
+    import pandas
 
 JSON_VERSION = 1
 FIGURES = ("mean", "bias", "mse", "rmse", "risk", "coverage", "width", "ks_accepted")
 _FAILURES = {"failures": "", "interval_failures": " in intervals", "ks_failures": " in KS tests"}
 
 
-class Summary:
+class Summary(Tabular):
     """One row for each target and estimator; each figure x has a Monte Carlo standard error x_se.
 
     Figures are taken over the replications that succeeded, and the others are counted by status.
@@ -32,6 +37,37 @@ class Summary:
 
     def to_csv(self) -> str:
         """Every figure in full. Failures take a column for their total and one for each status."""
+        header, rows = self._flat()
+        return tabular.to_csv(header, [[row.get(key) for key in header] for row in rows])
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A pandas data frame with the columns of `to_csv`."""
+        header, rows = self._flat()
+        return data_frame(rows, header)
+
+    def to_json(self) -> str:
+        """Strict JSON: NaN is null, and the infinities are "Infinity" and "-Infinity"."""
+        document = {"format": "jaxburr-summary", "version": JSON_VERSION, "rows": self._rows}
+        return json.dumps(strict(document), indent=2, allow_nan=False) + "\n"
+
+    def to_markdown(self) -> str:
+        """A table with standard errors in parentheses."""
+        return tabular.to_markdown(*self._table(two_lines=False))
+
+    def layout(self) -> list[Block]:
+        return [Table(*self._table(two_lines=False)), *self._footnotes()]
+
+    def __repr__(self) -> str:
+        return "\n".join([tabular.to_text(*self._table(two_lines=True)), *self._footnotes()])
+
+    def _footnotes(self) -> list[str]:
+        text = "Monte Carlo standard errors are in parentheses."
+        failed = {name for row in self._rows for key in _FAILURES for name in row.get(key, ())}
+        if failed:
+            text += " Figures leave out the replications that failed."
+        return [text, *(f"{s.name}: {s.message}" for s in Status if s.name in failed)]
+
+    def _flat(self) -> tuple[list[str], list[dict[str, Any]]]:
         header: list[str] = []
         rows = self.rows()
         for key in dict.fromkeys([*self._labels, *(key for row in rows for key in row)]):
@@ -43,28 +79,7 @@ class Summary:
                 for row in having:
                     row |= {f"{key}_{name}": row[key].get(name, 0) for name in seen}
                     row[key] = sum(row[key].values())
-        return tabular.to_csv(header, [[row.get(key) for key in header] for row in rows])
-
-    def to_json(self) -> str:
-        """Strict JSON: NaN is null, and the infinities are "Infinity" and "-Infinity"."""
-        document = {"format": "jaxburr-summary", "version": JSON_VERSION, "rows": self._rows}
-        return json.dumps(strict(document), indent=2, allow_nan=False) + "\n"
-
-    def to_markdown(self) -> str:
-        """A table with standard errors in parentheses."""
-        return tabular.to_markdown(*self._table(two_lines=False))
-
-    def to_latex(self) -> str:
-        """A tabular environment with standard errors in parentheses."""
-        return tabular.to_latex(*self._table(two_lines=False))
-
-    def __repr__(self) -> str:
-        text = tabular.to_text(*self._table(two_lines=True))
-        text += "\nMonte Carlo standard errors are in parentheses."
-        failed = {name for row in self._rows for key in _FAILURES for name in row.get(key, ())}
-        if failed:
-            text += " Figures leave out the replications that failed."
-        return text + "".join(f"\n{s.name}: {s.message}" for s in Status if s.name in failed)
+        return header, rows
 
     def _table(self, two_lines: bool) -> tuple[list[str], list[list[Any]]]:
         names = [*self._labels, "target", "estimator", "succeeded"]

@@ -1,6 +1,7 @@
-"""Tables as plain text, CSV, Markdown and LaTeX, in which users' names stay text."""
+"""Tables as plain text, CSV, Markdown, LaTeX and HTML, in which users' names stay text."""
 
 import csv
+import html
 import io
 import math
 import numbers
@@ -83,13 +84,15 @@ _GREEK = (
     "sigma tau upsilon phi chi psi omega"
 )
 _LATEX |= {chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "-"}
+# A word may stand in for a figure, and stays text.
+_MATHEMATICS = re.compile(r"(?:[-+\d.,() ]|(?<=\d)e|inf|nan)+")
 
 
 def to_latex(header: Sequence[str], rows: Rows) -> str:
     """A tabular environment that needs no package."""
 
     def escaped(cell: str) -> str:
-        if not isinstance(cell, Figure) or cell in ("", "-"):
+        if not isinstance(cell, Figure) or cell == "-" or not _MATHEMATICS.fullmatch(cell):
             return "".join(_LATEX.get(c, c) for c in cell)
         cell = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", cell).replace(" ", r"\ ")
         return "$" + cell.replace("inf", r"\infty").replace("nan", r"\mathrm{NaN}") + "$"
@@ -98,6 +101,21 @@ def to_latex(header: Sequence[str], rows: Rows) -> str:
     top, *body = (" & ".join(map(escaped, line)) + r" \\" for line in lines)
     begin = r"\begin{tabular}{" + "".join("r" if right else "l" for right in is_number) + "}"
     return "\n".join([begin, r"\hline", top, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def to_html(header: Sequence[str], rows: Rows) -> str:
+    """A table element. Its cells are aligned one by one, as a notebook has styles of its own."""
+    (top, *body), is_number = _formatted(header, rows)
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        parts = (
+            f'<{tag} style="text-align: {"right" if right else "left"}">{html.escape(x)}</{tag}>'
+            for x, right in zip(cells, is_number, strict=True)
+        )
+        return f"<tr>{''.join(parts)}</tr>\n"
+
+    lines = "".join(line("td", cells) for cells in body)
+    return f"<table>\n<thead>{line('th', top)}</thead><tbody>\n{lines}</tbody></table>"
 
 
 def _formatted(header: Sequence[str], rows: Rows) -> tuple[list[list[str]], list[bool]]:

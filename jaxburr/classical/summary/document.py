@@ -1,15 +1,22 @@
-"""A report as sections of paragraphs and tables, and its form for a terminal."""
+"""A report as sections of paragraphs and tables, and its forms for a terminal and in HTML."""
 
+import html
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from jaxburr.study.summary.tabular import printable, to_text
+from jaxburr.classical.summary.tabular import printable, to_html, to_text
+
+# Columns of text that is not for a terminal of known width.
+PAGE_WIDTH = 100
 
 
 class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
+
+    def __str__(self) -> str:
+        return to_text(*self)
 
 
 class Preformatted(NamedTuple):
@@ -18,11 +25,13 @@ class Preformatted(NamedTuple):
     text: str
 
 
-class Section(NamedTuple):
-    """A block that is a string is a paragraph."""
+# A string is a paragraph.
+Block: TypeAlias = str | Table | Preformatted
 
+
+class Section(NamedTuple):
     title: str
-    blocks: Sequence[str | Table | Preformatted]
+    blocks: Sequence[Block]
 
 
 def terminal_lines(sections: Sequence[Section], width: int) -> Iterator[tuple[str, bool]]:
@@ -41,6 +50,18 @@ def terminal_lines(sections: Sequence[Section], width: int) -> Iterator[tuple[st
                     printable(block), width - 2, break_long_words=False, break_on_hyphens=False
                 )
             else:
-                text = to_text(*block) if isinstance(block, Table) else block.text
+                text = str(block) if isinstance(block, Table) else block.text
                 lines = list(map(printable, text.split("\n")))
             yield from ((f"  {line}".rstrip(), False) for line in lines)
+
+
+def html_text(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def html_block(block: Block) -> str:
+    if isinstance(block, str):
+        return f"<p>{html_text(block)}</p>"
+    if isinstance(block, Preformatted):
+        return "<pre>" + "\n".join(map(html_text, block.text.split("\n"))) + "</pre>"
+    return f'<div class="table">{to_html(*block)}</div>'

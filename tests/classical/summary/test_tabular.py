@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxburr.study.summary import tabular
-from jaxburr.study.summary.tabular import Figure
+from jaxburr.classical.summary import tabular
+from jaxburr.classical.summary.tabular import Figure
 
 
 def cells(text):

@@ -1,0 +1,1 @@
+"""The parametric bootstrap: new samples, their fits, and intervals from those."""
