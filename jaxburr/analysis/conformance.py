@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.analysis.common import check_distribution, require_concrete
+from jaxburr.classical.summary.display import Tabular
 from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import ranges_of, replace, unchecked
 from jaxburr.compiling.types import Array, Real
@@ -33,7 +34,7 @@ class Check(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Conformance:
+class Conformance(Tabular):
     """Made by `jaxburr.check_conformance`. It is true if no check failed."""
 
     checks: dict[str, Check]

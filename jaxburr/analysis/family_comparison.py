@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxburr.analysis.common import require_concrete, table
+from jaxburr.analysis.common import require_concrete, rounded
 from jaxburr.analysis.goodness import KSTest, check_bootstrap, ks_test
 from jaxburr.analysis.method_comparison import noted_warnings
 from jaxburr.analysis.resampling import check_resamplable
 from jaxburr.bayes.posterior import posterior
 from jaxburr.classical.fit import Fit, mle
 from jaxburr.classical.results import choose
+from jaxburr.classical.summary.display import Tabular
+from jaxburr.classical.summary.document import Block
 from jaxburr.compiling.record import ranges_of
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.model.data import Data, as_data
@@ -42,7 +44,7 @@ class Candidate(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class FamilyComparison:
+class FamilyComparison(Tabular):
     """Made by `jaxburr.compare_families`. `families` is in order of AIC, the unfitted ones last."""
 
     families: dict[str, Candidate]
@@ -71,7 +73,7 @@ class FamilyComparison:
             rows.append(row | {"note": candidate.note})
         return rows
 
-    def __str__(self) -> str:
+    def layout(self) -> list[Block]:
         def ranked(row: dict[str, Any], by: str, digits: int = 2) -> str | None:
             return None if np.isnan(row[by]) else f"{row[by]:.{digits}f} ({row[f'{by}_rank']})"
 
@@ -83,8 +85,12 @@ class FamilyComparison:
 
         header = ("family", "loglik", "AIC", "BIC", "log evidence", "KS p-value", "fit")
         notes = [self.note, *(f"{name}: {c.note}" for name, c in self.families.items() if c.note)]
+        return [rounded(header, map(line, self.rows())), *notes]
+
+    def __str__(self) -> str:
+        table, *notes = map(str, self.layout())
         wrapped = (textwrap.fill(note, 88, subsequent_indent="  ") for note in notes)
-        return "\n".join([table(header, map(line, self.rows())), "", *wrapped])
+        return "\n".join([table, "", *wrapped])
 
     def _scores(self, by: str) -> dict[str, float]:
         scores = {name: _CRITERIA[by] * getattr(c, by) for name, c in self.families.items()}
