@@ -69,7 +69,3 @@ def _cell(value: Any, digits: int) -> str:
     if value is None or np.isnan(value):
         return "-"
     return str(value) if isinstance(value, int) else f"{value + 0.0:.{digits}g}"
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
-    return str(rounded(header, rows, digits))
