@@ -23,6 +23,8 @@ from jaxburr.numerics.special import total
 _TIED = 1e-10
 # Up to this many rows, comparing all pairs is faster than sorting.
 _ALL_PAIRS = 128
+# Outcomes that depend on what is maximised. The others lie with the data or the family.
+_OF_THE_SEARCH = (Status.NO_MAXIMUM, Status.NOT_CONVERGED)
 
 
 class Criterion(Record):
@@ -78,7 +80,9 @@ class Spacings(Criterion):
 
     def cause(self, problem: Problem, found: Maximum) -> str:
         family, reason = problem.model.__name__, int(found.reason)
-        if int(found.status) != Status.NO_MAXIMUM:
+        if int(found.status) not in _OF_THE_SEARCH:
+            return super().cause(problem, found)
+        if int(found.status) == Status.NOT_CONVERGED:
             return f"The {self.estimator} of {family} was not found"
         if reason == existence.NO_FAILURES:
             return f"There are no failures, so {family} has no {self.estimator}"
@@ -92,7 +96,9 @@ class Spacings(Criterion):
 
     def message(self, problem: Problem, found: Maximum) -> str:
         status = Status(int(found.status))
-        if status == Status.OK:
+        if status == Status.OK:  # the product is bounded, and vanishes on an edge of the support
+            return status.message
+        if status not in _OF_THE_SEARCH:
             return super().message(problem, found)
         return f"{self.cause(problem, found)}. {status.message}"
 

@@ -79,12 +79,13 @@ def standard_errors(problem: Problem, optimum: Optimum, phi: Functional) -> tupl
 @kernel("a covariance")
 def covariance(problem: Problem, optimum: Optimum) -> tuple[Array, Array]:
     """Of the free parameters in the model's order, and its status."""
-    _, slopes = jax.jvp(problem.parameters, (optimum.x,), (tuple(map(jnp.ones_like, optimum.x)),))
-    factors = factorise(optimum.curvature)
-    inverse = factors.inverse()
     order = [problem.free.index(name) for name in ranges_of(problem.model) if name in problem.free]
-    entry = lambda i, j: slopes[i] * slopes[j] * inverse[max(i, j)][min(i, j)]
-    matrix = jnp.stack([jnp.stack([entry(i, j) for j in order]) for i in order])
+    values = lambda u: [problem.parameters(tuple(u))[i] for i in order]
+    slopes = [tuple(row) for row in jax.jacfwd(values)(jnp.stack(optimum.x))]
+    factors = factorise(optimum.curvature)
+    solved, places = list(map(factors.solve, slopes)), range(len(order))
+    entry = lambda i, j: dot(slopes[min(i, j)], solved[max(i, j)])
+    matrix = jnp.stack([jnp.stack([entry(i, j) for j in places]) for i in places])
     is_curved = factors.positive_definite & jnp.all(~jnp.isnan(matrix))
     status = first_failure(optimum.status, flag(~is_curved, Status.UNDEFINED))
     return nan_unless(status == 0, matrix), status

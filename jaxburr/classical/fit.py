@@ -153,7 +153,7 @@ class Fit(Summarised, Record, Generic[M]):
             shown.require_single(self._problem, "a bootstrap interval")
             parent = bootstraps.Parent(self._problem, self._optimum, self._criterion)
             plan = bootstraps.Resampling(self._data, scheme, bootstrap, seed)
-            what = lambda: f"the {kind} interval of {phi}"
+            what = lambda: self._named(f"the {kind} interval", phi)
             throw = self._throw if throw is None else throw
             return bootstraps.interval(parent, functional, request, kind, plan, throw, what)
         if bootstrap is not None or scheme is not None:
@@ -199,5 +199,12 @@ class Fit(Summarised, Record, Generic[M]):
     def _settled(
         self, codes: Array, throw: bool | None, what: str, phi: FunctionalLike | None = None
     ) -> Reported:
-        name = lambda: what if phi is None else f"{what} of {phi}"
-        return settle(codes, self._throw if throw is None else throw, name)
+        return settle(
+            codes, self._throw if throw is None else throw, lambda: self._named(what, phi)
+        )
+
+    def _named(self, what: str, phi: FunctionalLike | None) -> str:
+        """For an error. A fit that succeeded with a caveat gives that, as it may be the cause."""
+        name = what if phi is None else f"{what} of {phi}"
+        has_caveat = self.status is Status.OK and self.message != Status.OK.message
+        return f"{name} ({self.message.removesuffix('.')})" if has_caveat else name

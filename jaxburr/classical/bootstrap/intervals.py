@@ -166,7 +166,8 @@ def limits(
     status = first_failure(
         flag(~jnp.asarray(is_valid(phi) & (rank >= 1) & (level > 0)), Status.INVALID_INPUT),
         parent.optimum.status,
-        flag(jnp.isnan(own), Status.UNDEFINED),
+        # On an edge of the support, every refit errs to the same side as the fit did.
+        flag(jnp.isnan(own) | jnp.isnan(parent.optimum.curvature[0][0]), Status.UNDEFINED),
         flag(is_studentised & jnp.isinf(own), Status.DIVERGENT),
         jnp.where(rank - failed >= 1, 0, cause),
         flag(jnp.isnan(ends[0]) | jnp.isnan(ends[1]), Status.UNDEFINED),

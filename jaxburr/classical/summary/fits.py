@@ -106,7 +106,8 @@ def fit_section(fit: Found, level: str, wording: Wording, title: str = Criterion
         lead = f"Log-likelihood {fit['loglik']:.4f}. Limits are {level} {kind} confidence limits."
         header = ("quantity", "estimate", *["std. error"] * has_errors, "lower", "upper")
         table = Table(header, list(map(line, fit["estimates"])))
-        return Section(title, [lead, table, *cells.explanations()])
+        caveats = [fit["message"]] * (fit["message"] != Status.OK.message)
+        return Section(title, [*caveats, lead, table, *cells.explanations()])
     verdict = f"{fit['status']}: {fit['message']}"
     if fit["limit"] is None:
         return Section(title, [verdict])
