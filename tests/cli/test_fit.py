@@ -32,7 +32,9 @@ def exposure():
 def only_k(monkeypatch):
     """Leaves out the other quantities, each of which would compile once more."""
     every = fit._questions
-    monkeypatch.setattr(fit, "_questions", lambda *args: replace(every(*args), quantities=["k"]))
+    monkeypatch.setattr(
+        fit, "_questions", lambda *args: replace(every(*args), quantities=[("k", "k")])
+    )
 
 
 def by_quantity(part):
