@@ -16,6 +16,7 @@ from .bayes.empirical import empirical_bayes as empirical_bayes
 from .bayes.posterior import posterior as posterior
 from .classical.bounds import mle_bounds as mle_bounds
 from .classical.fit import mle as mle
+from .classical.fit import mps as mps
 from .compiling.fields import bounded as bounded
 from .compiling.fields import positive as positive
 from .compiling.fields import real as real
@@ -42,6 +43,7 @@ from .model.priors import Prior as Prior
 from .study.estimators.bayes import Bayes as Bayes
 from .study.estimators.bayes import EmpiricalBayes as EmpiricalBayes
 from .study.estimators.likelihood import MLE as MLE
+from .study.estimators.likelihood import MPS as MPS
 from .study.plan import FromPrior as FromPrior
 from .study.storage.load import load_study as load_study
 from .study.study import Study as Study
