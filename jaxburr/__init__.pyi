@@ -16,6 +16,7 @@ from .bayes.empirical import empirical_bayes as empirical_bayes
 from .bayes.posterior import posterior as posterior
 from .classical.bounds import mle_bounds as mle_bounds
 from .classical.fit import mle as mle
+from .classical.fit import mps as mps
 from .compiling.fields import bounded as bounded
 from .compiling.fields import positive as positive
 from .compiling.fields import real as real
@@ -43,6 +44,7 @@ from .model.priors import Prior as Prior
 from .study.estimators.bayes import Bayes as Bayes
 from .study.estimators.bayes import EmpiricalBayes as EmpiricalBayes
 from .study.estimators.likelihood import MLE as MLE
+from .study.estimators.likelihood import MPS as MPS
 from .study.estimators.own import Estimator as Estimator
 from .study.plan import FromPrior as FromPrior
 from .study.schemes.base import Scheme as Scheme
