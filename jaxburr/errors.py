@@ -39,8 +39,9 @@ _MESSAGES = {
         "fix a parameter, or use a more informative prior."
     ),
     Status.INACCURATE: (
-        "Quadrature did not reach its accuracy: use a smooth functional or a more informative "
-        "prior, or sample from the log-posterior with MCMC."
+        "The result is not accurate enough. If a family's formula loses digits, write the small "
+        "tail directly, with jnp.log1p and jnp.expm1. For quadrature, use a smooth functional or a "
+        "more informative prior, or sample from the log-posterior with MCMC."
     ),
     Status.INVALID_INPUT: (
         "The data, a hyperparameter or an argument is invalid: repeat the call outside jit and "

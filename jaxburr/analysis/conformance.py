@@ -7,22 +7,22 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxburr.analysis import probes
 from jaxburr.analysis.common import check_distribution, require_concrete
-from jaxburr.compiling.kernel import bounded_job, kernel
-from jaxburr.compiling.record import ranges_of, replace, unchecked
-from jaxburr.compiling.types import Array, Real
+from jaxburr.analysis.probes import SIZE
+from jaxburr.compiling.kernel import bounded_job
+from jaxburr.compiling.record import ranges_of, replace
 from jaxburr.model.family import Family
 from jaxburr.numerics.links import from_real, to_real
 
-# Every kernel sees this many points at a time, and so compiles once for a family.
-_SIZE = 256
 # Cumulative hazards from far in the lower tail to far in the upper one, and the body within.
-_LEVELS = np.geomspace(1e-12, 700.0, _SIZE)
+_LEVELS = np.geomspace(1e-12, 700.0, SIZE)
 _BODY = (_LEVELS > 1e-6) & (_LEVELS < 15)
 _LARGEST_LOG_TIME = 1e5
+# Nearer than these to an end of the support, finite differences fail, and a time has few digits.
+_CLEAR_OF_STEPS, _CLEAR_OF_ROUNDING = 1e-3, 1e-7
 
 
 class Check(NamedTuple):
@@ -87,15 +87,15 @@ class _Subject:
         self.dist = dist
 
     def levels(self, y: np.ndarray, **changes: float) -> np.ndarray:
-        return -_in_blocks(_log_survival, replace(self.dist, **changes), y)
+        return -probes.in_blocks(probes.log_survival, replace(self.dist, **changes), y)
 
     def public(self, y: np.ndarray) -> dict[str, np.ndarray]:
-        return _in_blocks(_public_functions, self.dist, np.exp(y))
+        return probes.in_blocks(probes.public_functions, self.dist, np.exp(y))
 
     @functools.cached_property
     def knots(self) -> np.ndarray:
         """The log-times of `_LEVELS`, by bisection."""
-        low, high = (np.full(_SIZE, sign * _LARGEST_LOG_TIME) for sign in (-1, 1))
+        low, high = (np.full(SIZE, sign * _LARGEST_LOG_TIME) for sign in (-1, 1))
         for _ in range(70):
             middle = (low + high) / 2
             levels = self.levels(middle)
@@ -103,25 +103,43 @@ class _Subject:
             low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
         return high
 
+    @functools.cached_property
+    def outline(self) -> np.ndarray:
+        """The ends of the support, and ln of the fraction that never fails."""
+        return np.asarray(probes.outline(self.dist))
+
+    def is_clear(self, distance: float) -> np.ndarray:
+        """Which knots are floats, and this far in log-time from the ends of the support."""
+        lower, upper = np.log(np.maximum(self.outline[:2], 0.0))
+        inside = (self.knots > lower + distance) & (self.knots < upper - distance)
+        return inside & (np.abs(self.knots) < 600)
+
     @property
     def body(self) -> np.ndarray:
-        return self.knots[_BODY & (np.abs(self.knots) < 600)]
+        return self.knots[_BODY & self.is_clear(_CLEAR_OF_STEPS)]
+
+
+def _formulas(dist: Family) -> tuple[str, ...]:
+    own = dist.own_formulas()
+    return own.names if own else ("logsf",)
 
 
 def _tracing(subject: _Subject) -> Check | None:
     dist = subject.dist
     jax.eval_shape(lambda d, y: d.logsf_y(y), dist, np.zeros(()))
     times = np.array([0.5, 1.0, 2.0])
-    shapes = [jax.eval_shape(lambda d, t: d.logsf(t), dist, t).shape for t in (times[0], times)]
-    if shapes != [(), times.shape]:
-        return Check("failed", "logsf must work element by element: do not sum or index over t.")
+    for name in _formulas(dist):
+        f = lambda d, t, name=name: getattr(d, name)(t)
+        if [jax.eval_shape(f, dist, t).shape for t in (times[0], times)] != [(), times.shape]:
+            advice = "do not sum or index over t"
+            return Check("failed", f"{name} must work element by element: {advice}.")
     if jax.tree.map(lambda x: x, dist) != dist:
         return Check("failed", "It does not survive as a pytree: keep all state in its parameters.")
     return None
 
 
 def _survival(subject: _Subject) -> Check | None:
-    y = np.sinh(np.linspace(-1, 1, 4 * _SIZE) * np.arcsinh(_LARGEST_LOG_TIME))
+    y = np.sinh(np.linspace(-1, 1, 4 * SIZE) * np.arcsinh(_LARGEST_LOG_TIME))
     y = np.unique(np.append(y, np.linspace(subject.knots[:-1], subject.knots[1:], 8)))
     levels = subject.levels(y)
     early, late = y[np.abs(levels) < 1e-7], y[levels > 16]
@@ -137,17 +155,30 @@ def _survival(subject: _Subject) -> Check | None:
         problem, where, advice = "rises", y[rises], "survival can only fall, so check the signs"
     elif not early.size:
         return Check("failed", "S(t) does not tend to 1 as t goes to 0: subtract ln S(0).")
-    elif not late.size:
-        return Check("failed", "S(t) does not tend to 0 as t grows: every unit must fail at last.")
+    elif not late.size and subject.outline[2] == -np.inf:
+        return Check("failed", "S(t) neither tends to 0 nor levels off as t grows.")
     else:
-        return None
+        return _undeclared_start(subject)
     return Check("failed", f"logsf {problem} at {_time(where[np.argmin(abs(where))])}: {advice}.")
+
+
+def _undeclared_start(subject: _Subject) -> Check | None:
+    dist, start = subject.dist, subject.outline[0]
+    if start > 0 and type(dist).support is Family.support:
+        name = _formulas(dist)[0]
+        if np.isnan(probes.public_functions(dist, np.full(SIZE, start / 2))[name]).any():
+            return Check("failed", f"{name} is NaN before t = {start:.4g}: define support(self).")
+    return None
 
 
 def _density(subject: _Subject) -> Check | None:
     from scipy.integrate import quad  # slow to import
 
     y = subject.body
+    total = float(probes.total(subject.dist, y[np.argmin(np.abs(subject.levels(y) - np.log(2)))]))
+    if not abs(total - 1) < 1e-6:
+        advice = "make logpdf integrate to 1 over the support, and logsf and logcdf agree"
+        return Check("failed", f"The probabilities add up to {total:.8g}: {advice}.")
     levels = subject.levels(y)
     masses = -np.exp(-levels[:-1]) * np.expm1(-np.diff(levels))
     integrand = lambda x: subject.public(x)["pdf"] * np.exp(x)
@@ -190,10 +221,10 @@ def _hazard(subject: _Subject) -> Check | None:
 
 
 def _quantiles(subject: _Subject) -> Check | None:
-    lower, upper = map(np.log, _quantile_functions(subject.dist, _LEVELS))
+    lower, upper = map(np.log, probes.quantile_functions(subject.dist, _LEVELS))
     y = np.where(_LEVELS < 1, lower, upper)
     errors = np.abs(subject.levels(y) / _LEVELS - 1)
-    wrong = ~(errors < 1e-6) & (np.abs(subject.knots) < 600) & (_LEVELS < 100)
+    wrong = ~(errors < 1e-6) & subject.is_clear(_CLEAR_OF_ROUNDING) & (_LEVELS < 100)
     if not wrong.any():
         return None
     i = np.flatnonzero(wrong)[np.argmin(np.abs(np.log(_LEVELS[wrong])))]
@@ -210,10 +241,12 @@ def _mean(subject: _Subject) -> Check | None:
     # Beyond the last knot, S falls as this power of t.
     power = (levels[-1] - levels[-2]) / (y[-1] - y[-2])
     expected = np.inf
-    if power > 1 + 1e-9:
+    _, end, log_never = subject.outline
+    if end < np.inf or (power > 1 + 1e-9 and log_never == -np.inf):
         inner = _integrals(lambda x: np.exp(x - subject.levels(x)), y).sum()
-        expected = np.exp(y[0]) + inner + np.exp(y[-1] - levels[-1]) / (power - 1)
-    found = float(_mean_life(subject.dist))
+        rest = 0.0 if end < np.inf else np.exp(y[-1] - levels[-1]) / (power - 1)
+        expected = np.exp(y[0]) + inner + rest
+    found = float(probes.mean_life(subject.dist))
     if np.isclose(found, expected, rtol=1e-4, atol=0):
         return None
     return Check(
@@ -224,8 +257,8 @@ def _mean(subject: _Subject) -> Check | None:
 
 
 def _sampling(subject: _Subject) -> Check | None:
-    draws = np.asarray(_draws(subject.dist))
-    if draws.shape != (40, _SIZE):
+    draws = np.asarray(probes.draws(subject.dist))
+    if draws.shape != (40, SIZE):
         return Check("failed", "sample(key, shape) must return an array of that shape.")
     cdf = np.sort(-np.expm1(-subject.levels(np.log(draws.ravel()))))
     distance = np.max(np.abs(cdf - (np.arange(cdf.size) + 0.5) / cdf.size))
@@ -240,7 +273,7 @@ def _derivatives(subject: _Subject) -> Check | None:
     names = [*ranges_of(dist), "t"]
     free = [float(to_real(c, getattr(dist, name))) for name, c in ranges_of(dist).items()]
     centre = np.append(free, 0.0)
-    at = lambda u: _in_blocks(functools.partial(_expansion, family=type(dist)), u, y)
+    at = lambda u: probes.in_blocks(functools.partial(probes.expansion, family=type(dist)), u, y)
     _, gradient, hessian = at(centre)
     for i, name in enumerate(names):
         exact = np.concatenate([gradient[..., i, None], hessian[..., i]], axis=-1)
@@ -303,7 +336,7 @@ def _vmap(subject: _Subject) -> Check | None:
     moved = {name: float(from_real(c, to_real(c, getattr(dist, name)) + 0.01)) for name, c in items}
     both = replace(dist, **{n: np.array([getattr(dist, n), x]) for n, x in moved.items()})
     expected = -np.append(subject.levels(y), subject.levels(y, **moved))
-    if np.allclose(_mapped(both, np.exp(y[0])), expected, 1e-7, 0):
+    if np.allclose(probes.mapped(both, np.exp(y[0])), expected, 1e-7, 0):
         return None
     advice = "logsf must depend on nothing but t and the parameters, element by element"
     return Check("failed", f"An array of parameters gives other values than each alone: {advice}.")
@@ -334,52 +367,3 @@ def _integrals(f: Callable[[np.ndarray], np.ndarray], edges: np.ndarray) -> np.n
     half = np.diff(edges) / 2
     points = (edges[:-1] + half)[:, None] + half[:, None] * nodes
     return half * (f(points.ravel()).reshape(points.shape) @ weights)
-
-
-def _in_blocks(f: Any, first: Any, x: np.ndarray) -> Any:
-    blocks = np.pad(x, (0, -x.size % _SIZE), mode="edge").reshape(-1, _SIZE)
-    results = [f(first, block) for block in blocks]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: x.size], *results)
-
-
-@kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _log_survival(dist: Family, y: Array) -> Real:
-    return dist.logsf_y(y)
-
-
-@kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _public_functions(dist: Family, t: Array) -> dict[str, Array]:
-    names = ("logsf", "sf", "cdf", "logcdf", "pdf", "logpdf", "hazard")
-    return {name: getattr(dist, name)(t) for name in names}
-
-
-@kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _quantile_functions(dist: Family, levels: Array) -> tuple[Array, Array]:
-    return dist.ppf(-jnp.expm1(-levels)), dist.isf(jnp.exp(-levels))
-
-
-@kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _mean_life(dist: Family) -> Array:
-    return dist.mean()
-
-
-@kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _draws(dist: Family) -> Array:
-    return dist.sample(jax.random.key(0), (40, _SIZE))
-
-
-@kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _expansion(u: Array, y: Array, *, family: type[Family]) -> tuple[Array, Array, Array]:
-    """ln S and the log-hazard, with two derivatives by the parameters and a shift of ln t."""
-
-    def terms(u: Array, y: Array) -> Array:
-        items = enumerate(ranges_of(family).items())
-        dist = unchecked(family, **{name: from_real(c, u[i]) for i, (name, c) in items})
-        return jnp.stack([dist.logsf_y(y + u[-1]), dist.loghazard_y(y + u[-1])])
-
-    return jax.vmap(lambda x: (terms(u, x), jax.jacrev(terms)(u, x), jax.hessian(terms)(u, x)))(y)
-
-
-@kernel("a check of the family", work=lambda *_, **__: _SIZE)
-def _mapped(dists: Family, t: Array) -> Array:
-    return jnp.stack([jax.vmap(lambda dist: dist.logsf(t))(dists), dists.logsf(t)])

@@ -17,10 +17,19 @@ from jaxburr.classical.results import choose
 from jaxburr.compiling.record import ranges_of
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.model.data import Data, as_data
-from jaxburr.model.families import BUILT_IN
+from jaxburr.model.families import (
+    Burr12Scaled,
+    Exponential,
+    GenExpScaled,
+    LogLogistic,
+    Lognormal,
+    Lomax,
+    Weibull,
+)
 from jaxburr.model.family import Family
 from jaxburr.model.problem import check_model
 
+_USUAL = (Burr12Scaled, GenExpScaled, Weibull, Lognormal, LogLogistic, Lomax, Exponential)
 # What can be ranked by, and the sign that makes less better.
 _CRITERIA = {"aic": 1, "bic": 1, "log_evidence": -1, "ks_pvalue": -1}
 
@@ -102,8 +111,9 @@ def compare_families(
     bootstrap: int = 199,
     seed: int = 0,
 ) -> FamilyComparison:
-    """Fit each family, by default the built-in ones that have a scale, and rank them.
+    """Fit each family, and rank them.
 
+    The default is Burr12Scaled, GenExpScaled, Weibull, Lognormal, LogLogistic, Lomax, Exponential.
     BIC counts every unit, censored or not. The evidence is under `priors.default`. The p-value
     is that of `ks_test` with `bootstrap` samples; 0 leaves the test out.
 
@@ -131,7 +141,7 @@ def compare_families(
 
 def _checked_families(families: Any) -> list[type[Family]]:
     if families is None:
-        return [f for f in BUILT_IN if any(c.unit for c in ranges_of(f).values())]
+        return list(_USUAL)
     is_list = isinstance(families, Iterable) and not isinstance(families, str)
     chosen = list(dict.fromkeys(map(check_model, families if is_list else [families])))
     if not chosen:
@@ -150,6 +160,8 @@ def _candidate(family: type[Family], data: Data, bootstrap: int, seed: int) -> C
         if not is_fitted:
             notes.append(fit.message.removesuffix(Status(int(fit.status)).message).strip())
             notes += ["Its loglik is that of the limit."] * (fit.limit is not None)
+        elif fit.message != Status.OK.message:
+            notes.append(fit.message)
         try:
             evidence = float(posterior(family, data).log_evidence)
         except (DataError, EstimationError) as error:

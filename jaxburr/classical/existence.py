@@ -6,12 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.classical.effort import STANDARD
+from jaxburr.classical import edge
+from jaxburr.classical.effort import FAST, STANDARD
 from jaxburr.classical.search import find_mode
 from jaxburr.compiling.record import is_valid, replace
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
-from jaxburr.model.base import Limit, Model
+from jaxburr.model.base import NO_COLUMNS, Limit, Model
+from jaxburr.model.derived import screening
+from jaxburr.model.derived.screening import Fault
 from jaxburr.model.problem import Problem, log_height
 from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import first_failure, flag
@@ -19,7 +22,9 @@ from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.special import total
 
 # Values of `Maximum.reason`. One that is 0 or more is an index into the family's open limits.
-PLATEAU, DEGENERATE, NO_FAILURES = -1, -2, -3
+PLATEAU, DEGENERATE, NO_FAILURES, UNBOUNDED = -1, -2, -3, -4
+# These two go with the status OK. A fault of the family is `FAULT` less its number.
+ON_EDGE, LOCAL, FAULT = -5, -6, -7
 # A search that is still on its way to a limit may overshoot it by this many times the rounding.
 _UNSETTLED = 1e3
 
@@ -45,7 +50,53 @@ def find_maximum(problem: Problem, level: int) -> Maximum:
 
     The result has no derivatives until `followed`.
     """
-    optimum = find_mode(log_height, problem, level)
+    if problem.edges():
+        outcome = edge.search(problem, level)
+        found = _with_edges(_compared(problem, outcome.optimum), outcome)
+    else:
+        found = _compared(problem, find_mode(log_height, problem, level))
+    return _screened(found, problem) if screening.is_screened(problem.model) else found
+
+
+def _with_edges(found: Maximum, outcome: edge.Outcome) -> Maximum:
+    is_plain = (found.reason == NO_FAILURES) | (found.reason == DEGENERATE)
+    is_plain |= found.status == Status.INVALID_INPUT.value
+    ok, endless = found.status == 0, outcome.unbounded & outcome.ran & ~is_plain
+    reason = jnp.select(
+        [endless, ok & outcome.on_edge, ok & outcome.unbounded],
+        [UNBOUNDED, ON_EDGE, LOCAL],
+        found.reason,
+    )
+    status = jnp.where(endless, np.int32(Status.NO_MAXIMUM), found.status)
+    supremum = jnp.where(endless, np.nan, found.supremum)
+    return replace(found, status=status, reason=reason, supremum=supremum)
+
+
+def _screened(found: Maximum, problem: Problem) -> Maximum:
+    """A fault of the family spoils a maximum. Lost digits also explain a search that failed."""
+    problem = lax.stop_gradient(problem)
+    dist = problem.dist(found.optimum.x).at(NO_COLUMNS)
+    seen = screening.examine(dist, screening.span_of(problem.terms)).seen
+    is_open = (found.status == Status.NOT_CONVERGED.value) | (
+        (found.status == Status.NO_MAXIMUM.value) & (found.reason == PLATEAU)
+    )
+    is_digits = np.arange(len(Fault)) == Fault.LOSES_DIGITS
+    seen &= (found.status == 0) | (is_open & is_digits)
+    fault, spoilt = jnp.argmax(seen), jnp.any(seen)
+    status = jnp.where(
+        fault == Fault.LOSES_DIGITS.value,
+        np.int32(Status.INACCURATE),
+        np.int32(Status.INVALID_INPUT),
+    )
+    return replace(
+        found,
+        status=jnp.where(spoilt, status, found.status),
+        reason=jnp.where(spoilt, FAULT - fault, found.reason),
+        supremum=jnp.where(spoilt, np.nan, found.supremum),
+    )
+
+
+def _compared(problem: Problem, optimum: Optimum) -> Maximum:
     invalid = flag(~is_valid(problem), Status.INVALID_INPUT)
     converged = optimum.status == 0
     fixed, best = lax.stop_gradient((problem, optimum.value))
@@ -88,7 +139,10 @@ def quick_maximum(problem: Problem, optimum: Optimum) -> Maximum:
 
 def followed(found: Maximum, problem: Problem) -> Maximum:
     """The same maximum, with its derivatives in the problem."""
-    optimum = newton.differentiable(log_height, found.optimum, problem)
+    if problem.edges():
+        optimum = edge.differentiable(found.optimum, problem, found.reason == ON_EDGE)
+    else:
+        optimum = newton.differentiable(log_height, found.optimum, problem)
     supremum = jnp.where(found.status == 0, optimum.value, found.supremum)
     return replace(found, optimum=optimum, supremum=supremum)
 
@@ -100,5 +154,10 @@ def _fit_limit(limit: Limit, problem: Problem) -> tuple[Model, Real]:
     if limit.fit is not None:
         return limit.fit(problem.terms, fixed)
     simpler = Problem(problem.terms, fixed, limit.family)
-    optimum = find_mode(log_height, simpler, STANDARD)
+    if not simpler.free:
+        return simpler.dist_at(()), simpler.log_joint(simpler.dist_at(()))
+    if simpler.edges():
+        optimum = edge.search(simpler, FAST).optimum
+    else:
+        optimum = find_mode(log_height, simpler, STANDARD)
     return simpler.dist(optimum.x), jnp.where(optimum.status == 0, optimum.value, -np.inf)

@@ -1,6 +1,7 @@
 """Starting values from the data, and the careful search for a highest point."""
 
 import itertools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +10,14 @@ from jax import lax
 
 from jaxburr.classical.effort import FAST, FINE
 from jaxburr.compiling.fields import Constraint
-from jaxburr.compiling.record import ranges_of
+from jaxburr.compiling.record import ranges_of, replace
 from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.model.base import Rough, count_starts
 from jaxburr.model.likelihood import ROWS_AT_ONCE, Terms
 from jaxburr.model.problem import Problem
 from jaxburr.numerics import newton
 from jaxburr.numerics.lbfgs import climb
-from jaxburr.numerics.links import from_real, to_real
+from jaxburr.numerics.links import from_real
 from jaxburr.numerics.newton import Objective, Optimum
 from jaxburr.numerics.special import total
 
@@ -42,10 +43,13 @@ def search_span(problem: Problem) -> int:
     return max(at_once * min(problem.terms.rows(), ROWS_AT_ONCE), problem.terms.rows())
 
 
-def find_mode(f: Objective, problem: Problem, level: int) -> Optimum:
+def find_mode(
+    f: Objective, problem: Problem, level: int, avoid: Callable[[Vector], Array] | None = None
+) -> Optimum:
     """The highest point of f(u, problem) over several starts. It has no derivatives.
 
-    At the FAST level only the model's own starts are tried.
+    At the FAST level only the model's own starts are tried. A search that ends at a point to
+    `avoid` counts only if all do.
     """
     problem = lax.stop_gradient(problem)
     starts = _starts(f, problem, level)
@@ -57,7 +61,11 @@ def find_mode(f: Objective, problem: Problem, level: int) -> Optimum:
         return run(tuple(x[0] for x in starts))
     # On long data, starts run in turn so that the quick ones do not wait for the slow ones.
     in_turn = problem.terms.points.y.shape[0] > ROWS_AT_ONCE
-    return newton.best_of(lax.map(run, starts) if in_turn else jax.vmap(run)(starts))
+    found = lax.map(run, starts) if in_turn else jax.vmap(run)(starts)
+    if avoid is not None:
+        wanted = ~avoid(found.x) & (found.value > -np.inf)
+        found = replace(found, value=jnp.where(wanted | ~jnp.any(wanted), found.value, -np.inf))
+    return newton.best_of(found)
 
 
 def rough_fit(terms: Terms) -> Rough:
@@ -92,8 +100,7 @@ def with_best_power(values: Vector, problem: Problem) -> Vector:
 
 def coordinates(values: Vector, problem: Problem) -> Vector:
     """Of the free parameters; 0 for one that is out of its range."""
-    u = (to_real(c, x) for c, x in zip(problem.ranges(), values, strict=True))
-    return tuple(jnp.where(jnp.abs(x) < np.inf, x, 0.0) for x in u)
+    return tuple(jnp.where(jnp.abs(x) < np.inf, x, 0.0) for x in problem.coordinates(values))
 
 
 def _starts(f: Objective, problem: Problem, level: int) -> tuple[Array, ...]:

@@ -8,6 +8,7 @@ from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.traced import concrete
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
+from jaxburr.model.derived.screening import Fault
 from jaxburr.model.problem import Problem
 from jaxburr.numerics.arrays import nan_unless
 
@@ -22,12 +23,35 @@ def maximise(problem: Problem) -> tuple[Model, Maximum]:
 
 def message(problem: Problem, found: Maximum) -> str:
     status = Status(int(found.status))
-    return status.message if status == Status.OK else f"{cause(problem, found)}. {status.message}"
+    family, reason = problem.model.__name__, int(found.reason)
+    if reason == existence.ON_EDGE:
+        return (
+            f"The maximum is on the edge: the support of {family} ends at an observation. The "
+            "estimate is valid, but standard errors and Wald or profile intervals are not: use "
+            "a posterior."
+        )
+    if reason == existence.LOCAL:
+        return (
+            f"This is a local maximum: the {family} likelihood is unbounded as an end of its "
+            "support nears the data. It is the usual estimate, and jb.mps gives another."
+        )
+    if status == Status.OK:
+        return status.message
+    text = f"{'invalid input for ' * _is_refused(found)}{cause(problem, found)}"
+    text = f"{text[0].upper()}{text[1:]}."
+    return text if _is_refused(found) else f"{text} {status.message}"
+
+
+def _is_refused(found: Maximum) -> bool:
+    return int(found.reason) <= existence.FAULT and int(found.status) == Status.INVALID_INPUT
 
 
 def cause(problem: Problem, found: Maximum) -> str:
     """Why there is no fit."""
     family, reason = problem.model.__name__, int(found.reason)
+    if reason <= existence.FAULT:
+        fault = Fault(existence.FAULT - reason).describe(family)
+        return f"the fit, at which {fault}" if _is_refused(found) else fault
     if int(found.status) != Status.NO_MAXIMUM:
         return f"The MLE of {family} was not found"
     if reason == existence.NO_FAILURES:
@@ -36,6 +60,11 @@ def cause(problem: Problem, found: Maximum) -> str:
         return (
             f"The {family} fit is degenerate: the data do not rule out that every unit fails "
             "at one and the same time"
+        )
+    if reason == existence.UNBOUNDED:
+        return (
+            f"The {family} likelihood is unbounded as an end of its support nears the data, and "
+            "has no local maximum: jb.mps, the maximum product of spacings, has no such fault"
         )
     if reason == existence.PLATEAU:
         return f"The {family} likelihood levels off towards an edge of the parameter space"

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -65,7 +66,8 @@ READING: dict[str, dict[str, Any]] = {
 
 FAMILIES = (
     "Burr12Scaled, Burr12, GenExpScaled, GenExp, Weibull, Lognormal, LogLogistic, Lomax, "
-    "Exponential, or your own as file.py:Name"
+    "Exponential, Gamma, InverseWeibull, Burr3, Gompertz, ExpWeibull, shifted(NAME), cured(NAME), "
+    "or your own as file.py:Name"
 )
 LOSSES = (
     "squared-error, absolute, linex(a), squarex(a,d), squarex-approx(a,d), squared-log, "
@@ -112,4 +114,5 @@ plot = click.option("--plot", type=DESTINATION, metavar="FILE", help="Draw it: .
 
 def family_files(*names: str) -> list[Path]:
     """The files that `--family file.py:Name` reads."""
-    return [Path(name.rpartition(":")[0]) for name in names if ":" in name]
+    bare = (re.sub(r"^(\s*(shifted|cured)\s*\(\s*)+", "", x, flags=re.IGNORECASE) for x in names)
+    return [Path(name.rpartition(":")[0]) for name in bare if ":" in name]

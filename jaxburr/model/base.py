@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.compiling.code import SCALAR
+from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.identity import overrides
 from jaxburr.compiling.record import Record, ranges_of, unchecked
 from jaxburr.compiling.types import Array, Real
@@ -19,6 +20,8 @@ from jaxburr.numerics.programs import Program, Tracked
 # The values of a row's columns, by name.
 Row = Mapping[str, Array]
 NO_COLUMNS: Row = MappingProxyType({})
+# The earliest and the latest possible lifetime. None is 0, or infinity, at all parameters.
+Ends = tuple[Real | None, Real | None]
 
 
 class Distribution(Protocol):
@@ -31,6 +34,8 @@ class Distribution(Protocol):
     def logcumhazard_y(self, y: Real) -> Real: ...
     def invert_y(self, cum_hazard: Real) -> Real: ...
     def log_mean_life(self) -> Real: ...
+    def support_ends(self) -> Ends: ...
+    def total_probability_y(self, y: Real) -> Real: ...
     def exercise(self, inputs: Array) -> object: ...
 
 
@@ -88,6 +93,15 @@ class Model(Record):
         """The distribution of a unit with these values of the columns."""
         raise DataError(f"{type(self).__name__} must define at(self, row)")
 
+    def support_ends(self) -> Ends:
+        """The ends of the support that every row shares, for parameters that are single numbers."""
+        return None, None
+
+    @classmethod
+    def may_have_ends(cls) -> bool:
+        """False saves tracing `support_ends`."""
+        return cls.support_ends is not Model.support_ends
+
     @classmethod
     def starting_values(cls, rough: Rough) -> list[dict[str, Real]] | None:
         """One start for each maximum that the likelihood may have; gaps in them are filled in.
@@ -104,6 +118,8 @@ class Model(Record):
             dist = self.at(NO_COLUMNS)
             kind_of_dist = np.frombuffer(type(dist).__name__.encode(), np.uint8)
             found += [kind_of_dist, jax.tree.leaves(dist), dist.exercise(inputs)]
+        if overrides(kind, "support_ends"):
+            found.append(self.support_ends())
         if overrides(kind, "starting_values"):
             starts = self.starting_values(Rough(inputs[0], inputs[1], inputs[2])) or []
             found += [[start.get(name, jnp.nan) for name in ranges_of(self)] for start in starts]
@@ -116,9 +132,15 @@ def count_starts(model: type[Model]) -> int:
 
 
 def tracked(model: Model) -> list[Tracked]:
-    """The parameters, each with its logarithm if it is positive."""
-    pairs = zip(ranges_of(model).values(), jax.tree.leaves(model), strict=True)
-    return [Tracked(x, jnp.log(x) if constraint.is_positive else None) for constraint, x in pairs]
+    """The parameters, each with the logarithms that its range allows."""
+
+    def one(c: Constraint, x: Real) -> Tracked:
+        if c.lower is None or c.lower < 0:
+            return Tracked(x)
+        log = jnp.log(x)
+        return Tracked(x, log, jnp.log(-log) if c.upper is not None and c.upper <= 1 else None)
+
+    return list(map(one, ranges_of(model).values(), jax.tree.leaves(model)))
 
 
 def trace_on_model(f: Callable[[Any], object], model: type[Model], label: str) -> Program:

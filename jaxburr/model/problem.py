@@ -18,6 +18,8 @@ from jaxburr.compiling.types import Boolean, Real, Vector
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, check_parameter_names
 from jaxburr.model.data import Data, terms_of
+from jaxburr.model.derived.edges import Edge, Link, edges_of
+from jaxburr.model.derived.screening import screen
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import PowerSums, Terms
 from jaxburr.numerics.links import from_real, log_jacobian, to_real
@@ -27,6 +29,9 @@ M = TypeVar("M", bound=Model)
 
 class Problem(Record):
     """Points `u` are unconstrained coordinates of the parameters in `free`.
+
+    Where the support moves, they also keep the data within it: convert by the methods here, and
+    not by `ranges` alone.
 
     `prior_power` raises the prior's density of u to a power, for sensitivity analysis. `sums`
     caches the sums over the data for points that differ in the power parameter only.
@@ -71,13 +76,51 @@ class Problem(Record):
         return unchecked(self.model, **self.fixed, **dict(zip(self.free, parameters, strict=True)))
 
     def parameters(self, u: Vector) -> Vector:
-        return tuple(from_real(c, x) for c, x in zip(self.ranges(), u, strict=True))
+        return self._unfolded(u)[0]
+
+    def coordinates(self, parameters: Vector) -> Vector:
+        """The inverse of `parameters`; NaN for one that is out of its range."""
+        ranges = dict(zip(self.free, self.ranges(), strict=True))
+        values = dict(zip(self.free, parameters, strict=True))
+        cut = {edge.name: self._link(edge, ranges[edge.name], values) for edge in self.edges()}
+        return tuple(
+            cut[name].coordinate(x) if name in cut else to_real(ranges[name], x)
+            for name, x in values.items()
+        )
+
+    def edges(self) -> tuple[Edge, ...]:
+        """The ends of the support that bound a free parameter."""
+        return edges_of(self.model, self.free)
+
+    def links(self, u: Vector) -> dict[str, Link]:
+        """For each edge, the range that the data leave its parameter, given the others."""
+        return self._unfolded(u)[1] if self.model.may_have_ends() else {}
+
+    def _unfolded(self, u: Vector) -> tuple[Vector, dict[str, Link]]:
+        ranges, cut = dict(zip(self.free, self.ranges(), strict=True)), {}
+        values = {name: from_real(ranges[name], x) for name, x in zip(self.free, u, strict=True)}
+        for edge in self.edges():
+            cut[edge.name] = self._link(edge, ranges[edge.name], values)
+            values[edge.name] = cut[edge.name].value(u[self.free.index(edge.name)])
+        return tuple(values.values()), cut
+
+    def _link(self, edge: Edge, plain: Constraint, free: Mapping[str, Real]) -> Link:
+        values = {**self.fixed, **free}
+        return edge.link(plain, {name: values[name] for name in ranges_of(self.model)}, self.terms)
 
     def dist(self, u: Vector) -> Model:
         return self.dist_at(self.parameters(u))
 
     def log_jacobian(self, u: Vector) -> Real:
-        return sum(log_jacobian(c, x) for c, x in zip(self.ranges(), u, strict=True))
+        return sum(self.log_jacobians(u))
+
+    def log_jacobians(self, u: Vector) -> Vector:
+        """The diagonal of a matrix that is triangular, in some order of the parameters."""
+        cut = self.links(u)
+        return tuple(
+            cut[name].log_jacobian(x) if name in cut else log_jacobian(c, x)
+            for name, c, x in zip(self.free, self.ranges(), u, strict=True)
+        )
 
     def log_prior(self, dist: Model) -> Real:
         value = 0.0 if self.prior is None else self.prior.log_density(dist)
@@ -94,7 +137,9 @@ class Problem(Record):
 def make_problem(model: type[Model], data: Data, fixed: Mapping[str, Real] | None) -> Problem:
     """What a user gave, checked, and padded so that similar samples share their kernels."""
     model = check_model(model)
-    return Problem(terms_of(data).padded(), check_fixed(model, fixed), model)
+    problem = Problem(terms_of(data).padded(), check_fixed(model, fixed), model)
+    screen(model, terms_of(data), problem.fixed)
+    return problem
 
 
 def log_height(u: Vector, problem: Problem) -> Real:

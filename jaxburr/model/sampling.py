@@ -26,7 +26,7 @@ def order_statistics(key: Array, dist: Distribution, at_risk: Array) -> Array:
     """Successive log failure times, with `at_risk[i]` units running before the i-th.
 
     The cumulative hazard between failures is exponential, at a rate of the number at risk. Rows
-    with none at risk pad, and repeat the last time.
+    with none at risk pad, and repeat the last time. A failure that never comes is at infinity.
     """
     rates = jnp.where(at_risk > 0, at_risk, np.inf)
     return jnp.asarray(dist.invert_y(running_sum(exponentials(key, at_risk.size) / rates)))

@@ -32,6 +32,8 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP_RANGE = 708.0  # within which e^x is a normal float
 _TINY = float(np.finfo(float).tiny)
+# Beyond this ln(-ln p), p is so small that -ln(1 - p) equals it.
+FAR_TAIL = 3.7
 _Pair = tuple[Array, Array]
 
 
@@ -186,8 +188,30 @@ def log_complement(log_h: Array) -> Array:
 @jax.jit
 def swap_tails(x: Array) -> Array:
     """ln(-ln(1 - p)) from x = ln(-ln p). It is its own inverse."""
-    far = x > 3.7
+    far = x > FAR_TAIL
     return jnp.where(far, -jnp.exp(x), log(-log_complement(jnp.where(far, 0.0, x))))
+
+
+@jax.jit
+def log_swap_slope(x: Array) -> Array:
+    """ln of the rate at which `swap_tails` falls. Its large parts are made to cancel first."""
+    far = x > FAR_TAIL
+    near = jnp.where(far, 0.0, x)
+    return (x - log_complement(x)) - jnp.where(far, 0.0, jnp.exp(near) + swap_tails(near))
+
+
+@jax.jit
+def log_expm1_exp(x: Array) -> Array:
+    """ln(exp(e^x) - 1), the inverse of `log_softplus`."""
+    return jnp.where(x < -37.0, x, log_expm1(jnp.exp(jnp.where(x < -37.0, 0.0, x))))
+
+
+@jax.jit
+def log_minus_log(log_p: Array, log_q: Array) -> Array:
+    """ln(-ln p), from ln p and from ln q = ln(1 - p), whichever has the digits."""
+    small, tiny = log_q < -1.0, log_q < -37.0
+    from_q = log1p(-jnp.exp(jnp.where(small & ~tiny, log_q, -1.0)))
+    return jnp.where(tiny, log_q, log(-jnp.where(small, from_q, log_p)))
 
 
 @jax.jit

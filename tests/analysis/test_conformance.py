@@ -16,6 +16,11 @@ SETTINGS = {
     jb.LogLogistic: [(3.0, 10.0), (1.0, 1.0)],
     jb.Lomax: [(2.5, 4.0), (0.4, 1e5)],
     jb.Exponential: [(1e-7,), (3.0,)],
+    jb.Gamma: [(0.3, 1e3), (40.0, 0.1)],
+    jb.InverseWeibull: [(2.0, 50.0), (0.5, 1.0)],
+    jb.Burr3: [(3.0, 0.4, 10.0), (0.8, 20.0, 1e-3)],
+    jb.Gompertz: [(0.3, 2.0), (1e-4, 10.0)],
+    jb.ExpWeibull: [(0.2, 4.0, 2.0), (30.0, 0.5, 1e3)],
 }
 
 
@@ -42,6 +47,15 @@ def test_a_jump_in_the_hazard_is_allowed():
 
 
 @pytest.mark.parametrize(
+    "dist",
+    [from_logsf(lambda x: jnp.expm1(-x)), from_logsf(lambda x: 3 * jnp.log1p(-x))],
+    ids=["a fraction never fails", "the support ends"],
+)
+def test_a_survival_may_level_off_or_end(dist):
+    assert jb.check_conformance(dist).failures == {}
+
+
+@pytest.mark.parametrize(
     ("logsf", "check", "message"),
     [
         (lambda x: -np.expm1(x), "tracing", "jax.numpy"),
@@ -49,7 +63,6 @@ def test_a_jump_in_the_hazard_is_allowed():
         (lambda x: -jnp.sum(x), "tracing", "element by element"),
         (lambda x: jnp.exp(-x), "survival", "above 0"),
         (lambda x: -jnp.exp(x), "survival", "tend to 1"),
-        (lambda x: jnp.expm1(-x), "survival", "tend to 0"),
         (lambda x: -x - 2 * jnp.sin(x), "survival", "rises"),
         (lambda x: -jnp.sqrt(x - 1), "survival", "NaN"),
     ],

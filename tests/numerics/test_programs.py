@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from jaxburr.compiling.code import trace
-from jaxburr.numerics import slopes
-from jaxburr.numerics.programs import Program, Tracked, evaluate
+from jaxburr.numerics.formulas import terms
+from jaxburr.numerics.formulas.evaluation import evaluate
+from jaxburr.numerics.programs import Program, Tracked
 
 FORMULAS = {
     "burr": lambda a, t: -a * jnp.log1p(t**a),
@@ -15,6 +16,9 @@ FORMULAS = {
     "exponentiated": lambda a, t: jnp.log(1 - jnp.exp(-t) / (1 + a)),
     "reciprocal": lambda a, t: jnp.log1p(-jnp.exp(-a / jnp.square(t))),
     "twice in t": lambda a, t: -a * t - t**2,
+    "both ways in t": lambda a, t: -a * t + t**2,
+    "of either sign": lambda a, t: -jnp.log1p((1.5 - a) * t) / (1.5 - a),
+    "a share": lambda a, t: jnp.log(1 - t**a / (1 + t**a)),
     "piecewise": lambda a, t: jnp.where(t < 1, -a * t, -a * t**3),
 }
 
@@ -23,13 +27,21 @@ FORMULAS = {
 def test_rewriting_keeps_the_value_and_the_derivative(name):
     f, a, t = FORMULAS[name], 1.7, 0.8
     closed = trace(f, (a, t), name)
-    inputs = [Tracked(a, np.log(a)), Tracked(t, np.log(t), 0.0)]
-    result = evaluate(closed.jaxpr, closed.consts, inputs)[0]
+    time = terms.exp(terms.Term(lambda: np.log(t), lambda: terms.Slope(lambda: 0.0)))
+    result = evaluate(closed.jaxpr, closed.consts, [Tracked(a, np.log(a)).term(), time])[0]
     assert result.value == pytest.approx(float(f(a, t)), rel=1e-13)
-    assert (result.slope is slopes.UNKNOWN) == (name in ("twice in t", "piecewise"))
-    if result.slope is not slopes.UNKNOWN:
-        expected = np.log(abs(t * jax.grad(f, 1)(a, t)))
-        assert slopes.log_derivative(result) == pytest.approx(expected, rel=1e-12)
+    slope = result.slope()
+    assert (slope is None) == (name in ("both ways in t", "piecewise"))
+    if slope is not None:
+        sign = slope.sign * np.prod([np.sign(factor.value) for factor in slope.factors])
+        assert sign * np.exp(slope.log()) == pytest.approx(
+            t * float(jax.grad(f, 1)(a, t)), rel=1e-12
+        )
+
+
+def test_a_long_sum_needs_no_deep_recursion():
+    program = Program.of(lambda x: sum(x * x for _ in range(400)), (1.0,), "f")
+    assert program(Tracked(2.0, np.log(2.0))).value == 1600
 
 
 def test_programs_of_one_form_differ_only_in_their_leaves():

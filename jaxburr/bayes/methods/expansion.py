@@ -18,7 +18,6 @@ from jaxburr.model.requests import Answer
 from jaxburr.numerics import normal
 from jaxburr.numerics.arrays import flag
 from jaxburr.numerics.linalg import factorise
-from jaxburr.numerics.links import log_jacobian
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.programs import Program
 from jaxburr.numerics.special import exprel
@@ -93,8 +92,8 @@ def log_volume_ratio(problem: Problem, top: Optimum, bottom: Optimum) -> Array:
     """The difference of two `log_laplace`, less that of the heights. Nothing large cancels."""
     pivots = (factorise(optimum.curvature).pivots for optimum in (bottom, top))
     ratio = math.prod(a / b for a, b in zip(*pivots, strict=True))
-    moves = zip(problem.ranges(), top.x, bottom.x, strict=True)
-    return jnp.log(ratio) / 2 + sum(log_jacobian(c, a) - log_jacobian(c, b) for c, a, b in moves)
+    moves = zip(problem.log_jacobians(top.x), problem.log_jacobians(bottom.x), strict=True)
+    return jnp.log(ratio) / 2 + sum(a - b for a, b in moves)
 
 
 class SkewLaw(Record):

@@ -8,7 +8,7 @@ import numpy as np
 from jaxburr.bayes.methods.base import Method
 from jaxburr.bayes.methods.expansion import Expansion, SkewLaw, log_laplace
 from jaxburr.bayes.methods.laws import answer_from_law
-from jaxburr.classical.existence import Maximum, find_maximum, followed, quick_maximum
+from jaxburr.classical.existence import ON_EDGE, Maximum, find_maximum, followed, quick_maximum
 from jaxburr.classical.quick import CURVATURE_TOLERANCE, Searches
 from jaxburr.compiling.record import is_valid, replace
 from jaxburr.compiling.types import Boolean, Integer, Real, Vector
@@ -17,7 +17,6 @@ from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, ExponentialMean, Mean, Request
 from jaxburr.numerics.arrays import first_failure, flag
-from jaxburr.numerics.links import to_real
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.special import log1prel
 
@@ -45,7 +44,7 @@ class Lindley(Method[Maximum]):
         bare = _without_prior(problem)
         maximum = followed(found, bare)
         point = bare.parameters(maximum.optimum.x)
-        inside: Boolean = True
+        inside: Boolean = maximum.reason != ON_EDGE if bare.edges() else True
         for constraint, x in zip(problem.ranges(), point, strict=True):
             inside = inside & constraint.holds(x)
         status = first_failure(
@@ -59,8 +58,7 @@ class Lindley(Method[Maximum]):
         )
 
     def centre(self) -> Vector:
-        pairs = zip(self.problem.ranges(), self.expansion.point, strict=True)
-        return tuple(to_real(constraint, x) for constraint, x in pairs)
+        return self.problem.coordinates(tuple(self.expansion.point))
 
     def log_evidence(self) -> Answer:
         return self.judged(self.evidence, np.nan, 0.0)

@@ -16,6 +16,7 @@ from jaxburr.model import losses, priors
 from jaxburr.model.families import BUILT_IN
 from jaxburr.model.family import Family
 from jaxburr.model.functionals import Hazard, MeanLife, Quantile, Reliability
+from jaxburr.model.wrappers import cured, shifted
 
 T = TypeVar("T")
 
@@ -47,7 +48,9 @@ FUNCTIONALS: dict[str, type] = {
     "R": Reliability,
     "h": Hazard,
 }
+WRAPPERS = {"shifted": shifted, "cured": cured}
 
+_WRAPPED = re.compile(rf"({'|'.join(WRAPPERS)})(?:\s*\((.+)\)|[-_ ]?([a-z][-\w ]*))", re.IGNORECASE)
 _CALL = re.compile(r"([^()]+)(?:\(([^()]*)\))?")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -75,13 +78,20 @@ def parse_number(text: str, what: str) -> float:
 
 
 def parse_family(text: Any, folder: Path = Path()) -> type[Family]:
-    """A built-in family, or `file.py:Name`, which runs that file."""
+    """A built-in family, or `file.py:Name`, which runs that file; or `shifted(...)` of either.
+
+    `cured(...)` is alike. A wrapped built-in may also be named as it prints: `ShiftedWeibull`.
+    """
+    if match := _WRAPPED.fullmatch(str(text).strip()):
+        return WRAPPERS[match[1].lower()](parse_family((match[2] or match[3]).strip(), folder))
     file, _, name = str(text).rpartition(":")
     if not file.lower().endswith(".py"):
         try:
             return named(text, {family.__name__: family for family in BUILT_IN}, "family")
         except DataError as error:
-            raise DataError(f"{error}, or give your own as file.py:Name") from None
+            raise DataError(
+                f"{error}, shifted(NAME), cured(NAME), or give your own as file.py:Name"
+            ) from None
     path = folder / Path(file).expanduser()
     if not path.is_file():
         raise DataError(f"there is no file {str(path)!r} to take the family {name!r} from")

@@ -1,8 +1,13 @@
 """Lifetime distributions, one file each."""
 
+from jaxburr.model.families.burr3 import Burr3
 from jaxburr.model.families.burr12 import Burr12, Burr12Scaled
 from jaxburr.model.families.exponential import Exponential
+from jaxburr.model.families.expweibull import ExpWeibull
+from jaxburr.model.families.gamma import Gamma
 from jaxburr.model.families.genexp import GenExp, GenExpScaled
+from jaxburr.model.families.gompertz import Gompertz
+from jaxburr.model.families.inverse_weibull import InverseWeibull
 from jaxburr.model.families.loglogistic import LogLogistic
 from jaxburr.model.families.lognormal import Lognormal
 from jaxburr.model.families.lomax import Lomax
@@ -19,4 +24,9 @@ BUILT_IN: tuple[type[Family], ...] = (
     LogLogistic,
     Lomax,
     Exponential,
+    Gamma,
+    InverseWeibull,
+    Burr3,
+    Gompertz,
+    ExpWeibull,
 )

@@ -25,6 +25,25 @@ def lognormal(t):
     return mp.log(mp.ncdf(-z)) if z > 0 else mp.log1p(-mp.ncdf(z))
 
 
+def expweibull(t):
+    return genexp(0.5)((t / 3) ** 2)
+
+
+def gamma(t):
+    if t < 1:
+        return mp.log1p(-mp.gammainc(2.5, 0, t / 3, regularized=True))
+    return mp.log(mp.gammainc(2.5, t / 3, regularized=True))
+
+
+class OwnExpWeibull(jb.Family):
+    theta: float = jb.positive()
+    shape: float = jb.positive()
+    scale: float = jb.positive(unit=1)
+
+    def logsf(self, t):
+        return jnp.log(1 - (1 - jnp.exp(-((t / self.scale) ** self.shape))) ** self.theta)
+
+
 class OwnBurr(jb.Family):
     c: float = jb.positive()
     k: float = jb.positive()
@@ -44,6 +63,16 @@ CASES = [
     (jb.LogLogistic(4, 2), burr(4, 1, 2), stats.fisk(4, scale=2).mean()),
     (jb.Lomax(3, 2), burr(1, 3, 2), 1.0),
     (jb.Exponential(4), lambda t: -4 * t, 0.25),
+    (jb.InverseWeibull(1.5, 2), lambda t: log1mexp(-((t / 2) ** -1.5)), 2 * float(mp.gamma(1 / 3))),
+    (jb.Burr3(3, 0.5, 2), lambda t: log1mexp(burr(-3, 0.5, 2)(t)), stats.burr(3, 0.5, 0, 2).mean()),
+    (jb.ExpWeibull(0.5, 2, 3), expweibull, stats.exponweib(0.5, 2, 0, 3).expect(epsabs=1e-13)),
+    (OwnExpWeibull(0.5, 2, 3), expweibull, stats.exponweib(0.5, 2, 0, 3).expect(epsabs=1e-13)),
+    (
+        jb.Gompertz(0.5, 1e6),
+        lambda t: -mp.expm1(t / 1e6) / 2,
+        1e6 * float(mp.e1(0.5) * mp.exp(0.5)),
+    ),
+    (jb.Gamma(2.5, 3), gamma, 7.5),
 ]
 TIMES = np.array([1e-100, 1e-20, 1e-3, 0.3, 1.0, 4.0, 35.0, 60.0, 900.0, 1e8])
 LEVELS = np.array([1e-200, 1e-12, 0.01, 0.5, 0.99])

@@ -1,0 +1,1 @@
+"""What follows from the little that a family says: its functions, support, quantiles and mean."""

@@ -1,0 +1,1 @@
+"""Reading a traced formula: its value without lost digits, its slope, and its inverse."""
