@@ -122,6 +122,17 @@ def test_an_undeclared_end_is_respected_by_means_and_the_test_for_divergence():
     assert post.estimate(jb.MeanLife()).value == pytest.approx(expected, rel=1e-7)
 
 
+def test_a_support_starts_where_the_survival_reaches_one():
+    class Pareto(jb.Family):
+        index: float = jb.positive()
+        least: float = jb.positive(unit=1)
+
+        def logsf(self, t):
+            return -self.index * jnp.log(t / self.least)
+
+    assert_is(Pareto(2.5, 3.0), stats.pareto(2.5, scale=3), [1.0, 3.001, 50.0])
+
+
 def test_a_posterior_whose_support_moves():
     class GeneralizedPareto(jb.Family):
         xi: float = jb.real()

@@ -25,6 +25,8 @@ _MATTERS = 18.0
 _LEVEL = 1e-9
 # A distribution narrower than this keeps the nodes on itself, even close to an upper end.
 _NARROW = 0.5
+# The centres that are tried for a wider one, from the middle of its support.
+_CENTRES = -np.sinh(np.arange(0.0, 8.0, 0.25))
 
 
 def log_mean(dist: Distribution) -> Array:
@@ -37,9 +39,11 @@ def log_mean(dist: Distribution) -> Array:
     steepness = slope(lambda z: fixed.logcumhazard_y(fixed_axis.log_time(z)), centre)[1]
     width = jnp.where((steepness > 1) & (steepness < np.inf), 1 / steepness, 1.0)
     if fixed_axis.width is not None:
-        centre = jnp.where(
-            (width < _NARROW) | (centre < fixed_axis.width), centre, fixed_axis.width
-        )
+        # However far off most of a wide distribution lies, t S(t) dies out at the upper end.
+        tried = jnp.append(fixed_axis.width + _CENTRES, centre)
+        heights = fixed_axis.log_speed(tried) + fixed.logsf_y(fixed_axis.log_time(tried))
+        best = tried[jnp.argmax(jnp.where(jnp.isnan(heights), -np.inf, heights))]
+        centre = jnp.where((width < _NARROW) | ~fixed_axis.is_bounded(), centre, best)
 
     tau = np.linspace(-_AXIS_END, _AXIS_END, 2 * _AXIS_END * _NODES_A_UNIT + 1)
     z = centre + width * np.sinh(tau)
@@ -53,6 +57,8 @@ def log_mean(dist: Distribution) -> Array:
     value = jax.nn.logsumexp(terms) + jnp.log(width)
     if axis.lower is not None:
         value = jnp.logaddexp(value, axis.lower)
+    if axis.upper is not None:
+        value = jnp.minimum(value, axis.upper)
 
     # Where the last node that can be computed still counts, the tail decides: t S(t) that does
     # not fall makes the mean infinite, and otherwise the sum would be cut short.

@@ -1,7 +1,8 @@
 """The ends of a support: as declared, or read from the formula of a family that declares none.
 
-A logarithm or a power whose argument reaches 0, or a comparison that turns, may mark an end. Each
-such time is solved for, and is an end if the formula says so at many values of the parameters.
+A logarithm or a power whose argument reaches 0, a comparison that turns, or a probability that
+reaches 1 may mark an end. Each such time is solved for, and is an end if the formula says so at
+many values of the parameters.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -29,6 +30,8 @@ TRIALS, _SPREAD = 128, 1.2
 _PLAUSIBLE = 1e9
 # In log-time: how far to either side of an end the formula is looked at.
 _ASIDE = 1e-6
+# A logarithm of a probability that is above 0 by more than rounding.
+_ABOVE_ONE = 1e-12
 # What each formula is before the support, and after it.
 _OUTSIDE = {"logsf": (0.0, -np.inf), "logcdf": (-np.inf, 0.0), "logpdf": (-np.inf, -np.inf)}
 
@@ -101,7 +104,9 @@ class Inferred(NamedTuple):
 
 
 def _breaks(closed: core.ClosedJaxpr, parameters: Sequence[Real]) -> list[Callable[[], Real]]:
-    return solved(closed, [*parameters, np.nan], len(parameters)).breaks
+    result, breaks = solved(closed, [*parameters, np.nan], len(parameters))
+    solve = result and result.solve
+    return [*breaks, lambda: solve(np.float64(0.0))] if solve else breaks
 
 
 def _sort(
@@ -126,7 +131,8 @@ def _sort(
             continue
         values = tried(around, [np.where(counts, t, 1.0), *columns])[0][counts]
         for side, outside in enumerate(_OUTSIDE[name]):
-            is_out = np.isnan(values) | (values == outside)
+            is_out = np.isnan(values) | (values > _ABOVE_ONE if outside == 0 else False)
+            is_out |= values == outside
             # Just inside, it may underflow to the same value at some parameters.
             if is_out[:, side].all() and not is_out[:, 1 - side].all():
                 ends[side].append(place)
