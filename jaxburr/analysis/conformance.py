@@ -261,7 +261,9 @@ def _sampling(subject: _Subject) -> Check | None:
     if draws.shape != (40, SIZE):
         return Check("failed", "sample(key, shape) must return an array of that shape.")
     cdf = np.sort(-np.expm1(-subject.levels(np.log(draws.ravel()))))
-    distance = np.max(np.abs(cdf - (np.arange(cdf.size) + 0.5) / cdf.size))
+    ever = -np.expm1(subject.outline[2])
+    cdf[cdf.size - np.sum(draws == np.inf) :] = ever
+    distance = np.max(np.abs(cdf - np.minimum((np.arange(cdf.size) + 0.5) / cdf.size, ever)))
     if distance < 2.7 / np.sqrt(cdf.size):  # exceeded by chance once in a million
         return None
     advice = "correct sample(), or remove it to have it derived"

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxburr as jb
+from jaxburr.compiling.kernel import kernel
 
 
 def burr(c, k, s=1):
@@ -78,11 +79,10 @@ TIMES = np.array([1e-100, 1e-20, 1e-3, 0.3, 1.0, 4.0, 35.0, 60.0, 900.0, 1e8])
 LEVELS = np.array([1e-200, 1e-12, 0.01, 0.5, 0.99])
 
 
-@jax.jit
 def everything(dist):
     edges = np.array([-1.0, 0.0, np.inf])
     return (
-        (dist.logsf(TIMES), dist.logcdf(TIMES), dist.logpdf(TIMES), dist.hazard(TIMES)),
+        (jb.Family.logsf(dist, TIMES), dist.logcdf(TIMES), dist.logpdf(TIMES), dist.hazard(TIMES)),
         (dist.ppf(LEVELS), dist.isf(LEVELS), dist.mean()),
         (dist.sf(edges), dist.cdf(edges), dist.pdf(edges), dist.ppf(np.array([0.0, 1.0, 2.0]))),
     )
@@ -90,7 +90,10 @@ def everything(dist):
 
 @pytest.mark.parametrize(("dist", "logsf", "mean"), CASES, ids=[repr(c[0]) for c in CASES])
 def test_a_family_agrees_with_mpmath_far_into_both_tails(dist, logsf, mean):
-    values, (lower, upper, our_mean), edges = everything(dist)
+    # XLA takes long over the loops of these.
+    has_loops = isinstance(dist, jb.Gamma | jb.ExpWeibull | OwnExpWeibull)
+    run = kernel("a test") if has_loops else jax.jit
+    values, (lower, upper, our_mean), edges = run(everything)(dist)
     with mp.workdps(60):
         times = [mp.mpf(t) for t in TIMES]
         hazards = [-mp.diff(lambda y: logsf(mp.exp(y)), mp.log(t)) / t for t in times]
