@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxburr as jb
+from jaxburr.compiling.kernel import kernel
 
 
 def burr(c, k, s=1):
@@ -23,6 +24,25 @@ def genexp(theta, s=1):
 def lognormal(t):
     z = (mp.log(t) - 1) / mp.mpf("0.5")
     return mp.log(mp.ncdf(-z)) if z > 0 else mp.log1p(-mp.ncdf(z))
+
+
+def expweibull(t):
+    return genexp(0.5)((t / 3) ** 2)
+
+
+def gamma(t):
+    if t < 1:
+        return mp.log1p(-mp.gammainc(2.5, 0, t / 3, regularized=True))
+    return mp.log(mp.gammainc(2.5, t / 3, regularized=True))
+
+
+class OwnExpWeibull(jb.Family):
+    theta: float = jb.positive()
+    shape: float = jb.positive()
+    scale: float = jb.positive(unit=1)
+
+    def logsf(self, t):
+        return jnp.log(1 - (1 - jnp.exp(-((t / self.scale) ** self.shape))) ** self.theta)
 
 
 class OwnBurr(jb.Family):
@@ -44,16 +64,25 @@ CASES = [
     (jb.LogLogistic(4, 2), burr(4, 1, 2), stats.fisk(4, scale=2).mean()),
     (jb.Lomax(3, 2), burr(1, 3, 2), 1.0),
     (jb.Exponential(4), lambda t: -4 * t, 0.25),
+    (jb.InverseWeibull(1.5, 2), lambda t: log1mexp(-((t / 2) ** -1.5)), 2 * float(mp.gamma(1 / 3))),
+    (jb.Burr3(3, 0.5, 2), lambda t: log1mexp(burr(-3, 0.5, 2)(t)), stats.burr(3, 0.5, 0, 2).mean()),
+    (jb.ExpWeibull(0.5, 2, 3), expweibull, stats.exponweib(0.5, 2, 0, 3).expect(epsabs=1e-13)),
+    (OwnExpWeibull(0.5, 2, 3), expweibull, stats.exponweib(0.5, 2, 0, 3).expect(epsabs=1e-13)),
+    (
+        jb.Gompertz(0.5, 1e6),
+        lambda t: -mp.expm1(t / 1e6) / 2,
+        1e6 * float(mp.e1(0.5) * mp.exp(0.5)),
+    ),
+    (jb.Gamma(2.5, 3), gamma, 7.5),
 ]
 TIMES = np.array([1e-100, 1e-20, 1e-3, 0.3, 1.0, 4.0, 35.0, 60.0, 900.0, 1e8])
 LEVELS = np.array([1e-200, 1e-12, 0.01, 0.5, 0.99])
 
 
-@jax.jit
 def everything(dist):
     edges = np.array([-1.0, 0.0, np.inf])
     return (
-        (dist.logsf(TIMES), dist.logcdf(TIMES), dist.logpdf(TIMES), dist.hazard(TIMES)),
+        (jb.Family.logsf(dist, TIMES), dist.logcdf(TIMES), dist.logpdf(TIMES), dist.hazard(TIMES)),
         (dist.ppf(LEVELS), dist.isf(LEVELS), dist.mean()),
         (dist.sf(edges), dist.cdf(edges), dist.pdf(edges), dist.ppf(np.array([0.0, 1.0, 2.0]))),
     )
@@ -61,7 +90,10 @@ def everything(dist):
 
 @pytest.mark.parametrize(("dist", "logsf", "mean"), CASES, ids=[repr(c[0]) for c in CASES])
 def test_a_family_agrees_with_mpmath_far_into_both_tails(dist, logsf, mean):
-    values, (lower, upper, our_mean), edges = everything(dist)
+    # XLA takes long over the loops of these.
+    has_loops = isinstance(dist, jb.Gamma | jb.ExpWeibull | OwnExpWeibull)
+    run = kernel("a test") if has_loops else jax.jit
+    values, (lower, upper, our_mean), edges = run(everything)(dist)
     with mp.workdps(60):
         times = [mp.mpf(t) for t in TIMES]
         hazards = [-mp.diff(lambda y: logsf(mp.exp(y)), mp.log(t)) / t for t in times]
