@@ -67,7 +67,8 @@ def _fit(
     criterion.check(data)
     observed = make_problem(family, data, fixed)
     problem = replace(observed, terms=criterion.terms(observed.terms))
-    delegate = current_delegate()
+    # A study shares the searches of a likelihood, which spacings must not join.
+    delegate = current_delegate() if criterion == Criterion() else None
     dist, found = delegate.maximise(problem, throw) if delegate else verdict.maximise(problem)
     status = settle(found.status, throw, lambda: criterion.cause(problem, found))
     loglik = criterion.loglik(observed.terms, dist, found)

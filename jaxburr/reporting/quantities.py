@@ -38,7 +38,8 @@ def posterior_quantiles(post: Posterior, phis: Iterable[Any], ps: Iterable[float
 
     def row(phi: Functional) -> np.ndarray:
         values, errors = np.full(levels.shape, np.nan), np.full(levels.shape, np.inf)
-        if post.method == "quadrature":
+        # On one axis an exact quantile costs no more than a sketch.
+        if post.method == "quadrature" and len(post.parameters) > 1:
             sketch = lambda: sketch_quantiles(cast(Quadrature, solver.state()), phi, levels)
             values, errors = map(
                 np.array, solver.remember((value_key(phi), levels.tobytes()), sketch)

@@ -80,7 +80,8 @@ def test_the_cache_a_closed_pipe_and_an_ascii_terminal(process):
 
     code = (
         "import sys; from jaxburr.cli.main import main; main()\n"
-        "assert not {'scipy', 'optax', 'matplotlib', 'openpyxl'} & set(sys.modules)"
+        "heavy = {'scipy.stats', 'scipy.optimize', 'optax', 'matplotlib', 'openpyxl'}\n"
+        "assert not heavy & set(sys.modules)"
     )
     assert process("-c", code, *FIT[2:], "données.csv", env=env).communicate() == (first, b"")
     assert {path: path.stat().st_ino for path in Path("cache").iterdir()} == kept

@@ -44,6 +44,7 @@ _TEMPLATES = {
     **{"neg": "-{0}", "not": "~{0}", "abs": "abs({0})", "square": "{0} * {0}"},
     **{"max": "np.maximum({all})", "min": "np.minimum({all})", "pow": "np.power({all})"},
     **{"is_finite": "np.isfinite({0})", "rsqrt": "1 / np.sqrt({0})", "rem": "np.fmod({all})"},
+    "polynomial": "horner({all})",
     **{"logistic": "1 / (1 + np.exp(-{0}))", "clamp": "np.minimum(np.maximum({1}, {0}), {2})"},
     **{
         "random_seed": "{0}.astype(np.uint64)",

@@ -40,6 +40,14 @@ def special(name: str, *args: Values) -> Values:
     return getattr(scipy.special, name)(*args)
 
 
+def horner(x: Values, *coefficients: Values) -> Values:
+    """The coefficients rise in degree."""
+    value = np.zeros_like(x) + coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
+
+
 def to_integer(x: Values, kind: np.dtype[Any]) -> Values:
     """NaN is 0, and what is out of range saturates."""
     limits = np.iinfo(kind)

@@ -8,7 +8,8 @@ from jaxburr.errors import DataError
 
 MAX_CELLS = 10_000
 # Keys whose one value is a list. Only a list of lists makes a grid of them.
-_LIST_VALUED = ("removed", "hold")
+SCHEDULES = ("removed", "times", "fractions")
+_LIST_VALUED = (*SCHEDULES, "hold")
 # Labels that would say too little, or that are columns of a summary.
 _TAKEN = {"type", "target", "estimator", "succeeded", "failures", "infinite", "notes"}
 _TAKEN |= {"mean", "bias", "mse", "rmse", "risk", "coverage", "width", "ks_accepted"}

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import tomllib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from jaxburr.model.base import check_parameter_names
 from jaxburr.model.family import Family
 from jaxburr.study.estimators.base import Procedure
 from jaxburr.study.estimators.bayes import Bayes, EmpiricalBayes
-from jaxburr.study.estimators.likelihood import MLE
+from jaxburr.study.estimators.likelihood import MLE, MPS
 from jaxburr.study.plan import FromPrior
 from jaxburr.study.schemes import composite, standard
 from jaxburr.study.study import Study
@@ -42,10 +42,13 @@ _SCHEMES: dict[str, type] = {
     "binomial-removals": composite.BinomialRemovals,
     "random-censoring": composite.RandomCensoring,
 }
-_ESTIMATORS: dict[str, type] = {"mle": MLE, "bayes": Bayes, "empirical-bayes": EmpiricalBayes}
+_ESTIMATORS: dict[str, type] = {
+    "mle": MLE,
+    "mps": MPS,
+    "bayes": Bayes,
+    "empirical-bayes": EmpiricalBayes,
+}
 _WORDS = ("stop", "kind", "method", "marginal")
-# Keys of a scheme with a number for each inspection.
-_SCHEDULES = ("times", "fractions")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,28 +93,8 @@ def read_specification(path: Path) -> Specification:
             raise DataError(f"this jaxburr reads version {VERSION}, and not version {version!r}")
         _table(document, "", [*_SETTINGS, *_PARTS, "fixed"], _PARTS)
         settings = {key: document.pop(key) for key in _SETTINGS if key in document}
-        cells = _cells(document)
+        cells = spec_grid.expand(document)
         return Specification(text, path, settings, cells, spec_grid.labels(cells))
-
-
-def _cells(document: dict[str, Any]) -> list[dict[str, Any]]:
-    """The grid, in which a schedule is one value, and only a list of them gives alternatives."""
-
-    def held(value: Any) -> Any:
-        if not isinstance(value, list):
-            return value
-        return list(map(held, value)) if value and isinstance(value[0], list) else tuple(value)
-
-    def converted(table: Any, f: Callable[[Any], Any]) -> Any:
-        if isinstance(table, list):
-            return [converted(item, f) for item in table]
-        if not isinstance(table, dict):
-            return table
-        return {key: f(x) if key in _SCHEDULES else x for key, x in table.items()}
-
-    cells = spec_grid.expand(document | {"scheme": converted(document["scheme"], held)})
-    released = lambda value: list(value) if isinstance(value, tuple) else value
-    return [cell | {"scheme": converted(cell["scheme"], released)} for cell in cells]
 
 
 def describe_cell(labels: Mapping[str, Any]) -> str:
@@ -173,7 +156,7 @@ def _value(key: str, value: Any, place: str, folder: Path) -> Any:
         keys = ("family", "parameters")
         table = _table(value, place, keys, keys)
         return _instance(_value("family", table["family"], f"{place}.family", folder), table, place)
-    if key == "removed" or key in _SCHEDULES:
+    if key in spec_grid.SCHEDULES:
         if not isinstance(value, list):
             each = "a count for each failure" if key == "removed" else "one for each inspection"
             raise DataError(f"{place} must be a list with {each}, got {value!r}")

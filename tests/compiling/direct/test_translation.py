@@ -24,6 +24,7 @@ ELEMENTWISE = {name: getattr(lax, name) for name in [*UNARY.split(), "logistic",
 ELEMENTWISE |= {name: getattr(special, name) for name in ("log", "log1p", "exp", "softplus_pair")}
 ELEMENTWISE |= {
     "bounded": lambda x: [f(jnp.clip(x, -0.9, 0.9)) for f in (lax.sin, lax.cos, lax.erf_inv)],
+    "polynomial": lambda x: [jnp.polyval(np.arange(n) + 1.0, jnp.clip(x, 0, 9)) for n in (1, 4)],
     "gamma": lambda x: [f(jnp.clip(x, 0.1, 50.0)) for f in (lax.lgamma, lax.digamma)],
     "incomplete": lambda x: [f(2.5, jnp.clip(x, 0.0, 50.0)) for f in (lax.igamma, lax.igammac)],
     "pairs": lambda x: [f(x, 0.3) for f in (lax.max, lax.min, lax.div, lax.rem, lax.lt, lax.ne)],
