@@ -3,7 +3,7 @@
 import contextlib
 import contextvars
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -182,7 +182,7 @@ class Formulas(NamedTuple):
         """One object for one formula, so that JAX traces its loops once."""
         closed = self.traced("logpdf")
         fresh = _Integrals(closed)
-        return remembered(closed, self.family, lambda: fresh, fresh)
+        return remembered(closed, cast(Hashable, self.family), lambda: fresh, fresh)
 
 
 class _Integrals:

@@ -107,7 +107,7 @@ def span_of(terms: Terms) -> Span:
     xp = namespace(*jax.tree.leaves(terms))
     (y, hazard, survival), intervals = terms.points, terms.intervals
     bounds = _failed_by(terms)
-    rows = [(y, abs(hazard) + abs(survival)), *bounds]
+    rows = [(y, xp.abs(hazard) + xp.abs(survival)), *bounds]
     rows += [] if intervals is None else [(intervals.lower, intervals.weight)]
     least = lambda parts, sign: xp.min(
         xp.concatenate([xp.where(weight != 0, sign * v, np.inf) for v, weight in parts])
@@ -192,7 +192,7 @@ def _check_support(family: str, terms: Terms, lower: np.ndarray, upper: np.ndarr
     """An end is fixed if it is the same at all the parameters tried."""
     y, failed, survived = terms.points
     by = [(y, failed), *_failed_by(terms)]
-    until = [(y, abs(failed) + abs(survived))]
+    until: list[tuple[Array, Array]] = [(y, np.abs(failed) + np.abs(survived))]
     until += [] if terms.intervals is None else [(terms.intervals.lower, terms.intervals.weight)]
     first = min(np.min(v, initial=np.inf, where=weight > 0) for v, weight in by)
     last = max(np.max(v, initial=-np.inf, where=weight > 0) for v, weight in until)
