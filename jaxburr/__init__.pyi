@@ -24,11 +24,16 @@ from .errors import EstimationError as EstimationError
 from .errors import EstimationWarning as EstimationWarning
 from .errors import Status as Status
 from .io.tables.read import read_data as read_data
+from .model.families import Burr3 as Burr3
 from .model.families import Burr12 as Burr12
 from .model.families import Burr12Scaled as Burr12Scaled
 from .model.families import Exponential as Exponential
+from .model.families import ExpWeibull as ExpWeibull
+from .model.families import Gamma as Gamma
 from .model.families import GenExp as GenExp
 from .model.families import GenExpScaled as GenExpScaled
+from .model.families import Gompertz as Gompertz
+from .model.families import InverseWeibull as InverseWeibull
 from .model.families import LogLogistic as LogLogistic
 from .model.families import Lognormal as Lognormal
 from .model.families import Lomax as Lomax
@@ -39,6 +44,8 @@ from .model.functionals import MeanLife as MeanLife
 from .model.functionals import Quantile as Quantile
 from .model.functionals import Reliability as Reliability
 from .model.priors import Prior as Prior
+from .model.wrappers import cured as cured
+from .model.wrappers import shifted as shifted
 from .study.estimators.bayes import Bayes as Bayes
 from .study.estimators.bayes import EmpiricalBayes as EmpiricalBayes
 from .study.estimators.likelihood import MLE as MLE
