@@ -13,7 +13,8 @@ from jaxburr.cli.session import session
     "--family",
     multiple=True,
     metavar="NAME",
-    help=f"{options.FAMILIES}. Repeatable; by default the built-in ones that have a scale.",
+    help=f"{options.FAMILIES}. Repeatable; by default Burr12Scaled, GenExpScaled, Weibull, "
+    "Lognormal, LogLogistic, Lomax and Exponential.",
 )
 @click.option(
     "--bootstrap",

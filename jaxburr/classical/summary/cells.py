@@ -31,7 +31,10 @@ _GAPS = {
         "infinite or above 1e308, or an expectation that the loss needs is infinite.",
     ),
     "NOT_CONVERGED": ("not found", "the search did not converge; there may be nothing to find."),
-    "INACCURATE": ("inaccurate", "quadrature did not reach its accuracy, so no number is given."),
+    "INACCURATE": (
+        "inaccurate",
+        "quadrature or a formula lost accuracy, so no number is given.",
+    ),
     "INVALID_INPUT": ("invalid", "the data or a hyperparameter is outside its range."),
     "UNDEFINED": ("undefined", "the quantity or the loss is not a number where it matters."),
     "APPROXIMATION_FAILED": ("failed", "the approximation breaks down; use {quadrature}."),

@@ -37,6 +37,7 @@ _OPERATORS |= {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": "
 _OPERATORS |= {"shift_left": "<<", "shift_right_arithmetic": ">>"}
 _SCIPY = {"lgamma": "gammaln", "digamma": "digamma", "erf": "erf", "erfc": "erfc"}
 _SCIPY |= {"erf_inv": "erfinv", "igamma": "gammainc", "igammac": "gammaincc"}
+_SCIPY |= {"polygamma": "polygamma"}
 _TEMPLATES = {
     **{name: f"{{0}} {sign} {{1}}" for name, sign in _OPERATORS.items()},
     **{name: f"special({theirs!r}, {{all}})" for name, theirs in _SCIPY.items()},

@@ -26,6 +26,7 @@ ELEMENTWISE |= {
     "bounded": lambda x: [f(jnp.clip(x, -0.9, 0.9)) for f in (lax.sin, lax.cos, lax.erf_inv)],
     "polynomial": lambda x: [jnp.polyval(np.arange(n) + 1.0, jnp.clip(x, 0, 9)) for n in (1, 4)],
     "gamma": lambda x: [f(jnp.clip(x, 0.1, 50.0)) for f in (lax.lgamma, lax.digamma)],
+    "polygamma": lambda x: [lax.polygamma(n, jnp.clip(x, 0.1, 50.0)) for n in (1.0, 2.0)],
     "incomplete": lambda x: [f(2.5, jnp.clip(x, 0.0, 50.0)) for f in (lax.igamma, lax.igammac)],
     "pairs": lambda x: [f(x, 0.3) for f in (lax.max, lax.min, lax.div, lax.rem, lax.lt, lax.ne)],
     "powers": lambda x: (x**2, x**-3, x**7, x**0, jnp.abs(x) ** 1.5, lax.clamp(-1.0, x, 2.0)),

@@ -152,6 +152,12 @@ def test_schemes(read, text, scheme):
     assert read(scheme=f"{{ {text} }}").studies()[0].scheme == scheme
 
 
+def test_spacings_with_a_bootstrap(read):
+    options = 'type = "mps", interval = 0.9, kind = "bootstrap-t", bootstrap = 199'
+    [study] = read(estimators=f"{{ m = {{ {options} }} }}").studies()
+    assert study.estimators["m"] == jb.MPS(interval=0.9, kind="bootstrap_t", bootstrap=199)
+
+
 def test_every_option_of_an_estimator_and_a_drawn_truth(read):
     [study] = read(
         truth='{ family = "Burr12", prior = { k = "gamma(9,3)" }, fixed = { c = 3 } }',
