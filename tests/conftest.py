@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import jaxburr as jb
 from jaxburr.compiling import cache, executables, kernel
-from jaxburr.study.kernel import job
+from jaxburr.study.kernel import blocks, job
 
 # Tracing makes millions of objects that last, and each full collection visits them all.
 gc.set_threshold(200_000, 10, 10)
@@ -63,7 +63,7 @@ def compilations(monkeypatch):
 @pytest.fixture(params=executables.Tier, ids=lambda tier: tier.name.lower())
 def tier(request, monkeypatch):
     """Runs a test once on NumPy, and by XLA without and with its optimiser."""
-    for module in (kernel, job):
+    for module in (kernel, blocks):
         monkeypatch.setattr(module, "tier_for", lambda work: request.param)
     monkeypatch.setattr(job, "_pace", job._pace.__wrapped__)
     return request.param

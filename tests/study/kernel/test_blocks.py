@@ -73,13 +73,13 @@ def test_blocks_shrink_after_running_out_of_memory(monkeypatch):
 
     def cramped(self, seed, indices, device, width, how):
         widths.append(width)
-        if width > 128:
+        if width > 32:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return call(self, seed, indices, device, width, how)
 
     monkeypatch.setattr(blocks.Pass, "_call", cramped)
     assert_same(cheap().run(700, workers=1), expected)
-    assert widths == sorted(widths, reverse=True) and widths[0] > widths[-1] == 128
+    assert widths == sorted(widths, reverse=True) and widths[0] > widths[-1] == 32
 
 
 def test_the_default_device_is_honoured():
