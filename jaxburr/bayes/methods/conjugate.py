@@ -90,7 +90,7 @@ class Conjugate(GammaKernel):
             flag(~is_valid(problem), Status.INVALID_INPUT),
             flag(~((shape > 0) & (rate > 0)), Status.DIVERGENT),
         )
-        grid = fields_of(Quadrature.build(_summed(problem), level, found)) | {"problem": problem}
+        grid = fields_of(replace(Quadrature.build(_summed(problem), level, found), problem=problem))
         # The closed form knows whether the posterior is proper; the grid can only fail to reach.
         too_wide = flag(grid["status"] == Status.DIVERGENT.value, Status.INACCURATE)
         grid["status"] = first_failure(exact_status, too_wide, grid["status"])
