@@ -2,6 +2,7 @@
 
 from . import data as data
 from . import losses as losses
+from . import planning as planning
 from . import plots as plots
 from . import priors as priors
 from . import schemes as schemes

@@ -78,8 +78,8 @@ def posterior(
     """
     data = as_data(data)
     problem = make_problem(family, data, fixed)
-    prior = priors.default(family, data, problem.fixed) if prior is None else prior
-    problem = replace(problem, prior=bind_prior(prior, family, problem.fixed))
+    prior = priors.default(problem.model, data, problem.fixed) if prior is None else prior
+    problem = replace(problem, prior=bind_prior(prior, problem.model, problem.fixed))
     return Posterior(data, Solver(problem, pick_method(method, problem), throw))
 
 
