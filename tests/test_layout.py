@@ -11,7 +11,9 @@ import pytest
 import jaxburr as jb
 
 PACKAGE = Path(jb.__file__).parent
-LAYERS = "errors compiling numerics model classical bayes analysis study io reporting cli faces"
+LAYERS = (
+    "errors compiling numerics model classical bayes analysis study design io reporting cli faces"
+)
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): tree
     for path in PACKAGE.rglob("*.py")
