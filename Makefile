@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reproduce bench
+.PHONY: demo test test-all lint reproduce bench
 
 demo: $(VENV)/.core
 	$(BIN)/jaxburr fit experiments/examples/wingo.csv --n 30
 	$(BIN)/jaxburr study experiments/examples/study.toml
 
 test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile -m "not slow"
+
+test-all: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile
 
 lint: $(VENV)/.lint

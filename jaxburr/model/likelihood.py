@@ -77,6 +77,10 @@ class Terms(Record):
     lefts: Lefts | None = None
     intervals: Intervals | None = None
 
+    @property
+    def parts(self) -> tuple[Points, Lefts | None, Intervals | None]:
+        return self.points, self.lefts, self.intervals
+
     def is_consistent(self) -> Array:
         return jnp.isfinite(sum(special.total(leaf) for leaf in jax.tree.leaves(self)))
 

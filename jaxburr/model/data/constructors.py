@@ -1,108 +1,17 @@
-"""A sample, and its constructors for each observation scheme."""
+"""A constructor of a sample for each observation scheme."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.traced import concrete, is_traced
 from jaxburr.compiling.types import Array, Integer, Numbers
 from jaxburr.errors import DataError
 from jaxburr.model import checks
+from jaxburr.model.data.sample import Data
 from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
-
-
-class Data(Record):
-    """A sample. Build it with the functions of `jaxburr.data` or with `jaxburr.read_data`.
-
-    `scheme` is "complete", "type2", "progressive", "upper_records", "lower_records" or "censored".
-    The counts of a traced sample are traced floats.
-    """
-
-    _terms: Terms
-    scheme: str = static()
-
-    @property
-    def is_records(self) -> bool:
-        return self.scheme.endswith("records")
-
-    @property
-    def n_failures(self) -> int:
-        """Exactly observed failures, or records."""
-        return _count(self._terms.points.hazard)
-
-    @property
-    def n_right(self) -> int:
-        """Units that were still running when last seen."""
-        points = self._terms.points
-        return 0 if self.is_records else _count(points.survival - points.hazard)
-
-    @property
-    def n_left(self) -> int:
-        """Units that had failed when first seen."""
-        return 0 if self._terms.lefts is None else _count(self._terms.lefts.weight)
-
-    @property
-    def n_interval(self) -> int:
-        """Units that failed between two inspections."""
-        return 0 if self._terms.intervals is None else _count(self._terms.intervals.weight)
-
-    @property
-    def n_late(self) -> int:
-        """Units that came under observation after time 0."""
-        return _count(-self._terms.points.survival)
-
-    @property
-    def n_units(self) -> int:
-        return self.n_failures + self.n_right + self.n_left + self.n_interval
-
-    def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """(lower, upper, counts) of the observations, as `from_bounds` takes them.
-
-        A traced sample cannot change its length, so rows with a count of 0 stay in it.
-        """
-        xp = jnp if is_traced(self) else np
-        y, failed, survived = map(xp.asarray, self._terms.points)
-        t = xp.exp(y)
-        parts = [(t, t, failed)]
-        if not self.is_records and self.scheme != "complete":
-            parts.append((t, np.full(t.shape, np.inf), survived - failed))
-        if self._terms.lefts is not None:
-            y, weight = map(xp.asarray, self._terms.lefts)
-            parts.append((np.zeros(y.shape), xp.exp(y), weight))
-        if self._terms.intervals is not None:
-            start, end, weight = map(xp.asarray, self._terms.intervals)
-            parts.append((xp.exp(start), xp.exp(end), weight))
-        lower, upper, counts = (xp.concatenate(column) for column in zip(*parts, strict=True))
-        if xp is jnp:
-            return lower, upper, xp.maximum(counts, 0.0)
-        return lower[counts > 0], upper[counts > 0], counts[counts > 0]
-
-    def describe(self) -> str:
-        """What was observed, in one phrase."""
-        if self.is_records:
-            return _plural(self.n_failures, self.scheme[:-1].replace("_", " "))
-        parts = [_plural(self.n_failures, "failure"), f"{self.n_right:,} right-censored"]
-        for count, label in (
-            (self.n_left, "left-censored"),
-            (self.n_interval, "interval-censored"),
-            (self.n_late, "entered late"),
-        ):
-            if count:
-                parts.append(f"{count:,} {label}")
-        note = {"type2": " (Type-II)", "progressive": " (progressive Type-II)"}.get(self.scheme, "")
-        return f"{_plural(self.n_units, 'unit')}: {', '.join(parts)}{note}"
-
-    def __repr__(self) -> str:
-        is_one = not is_traced(self) and np.ndim(self._terms.points.y) == 1
-        return f"Data({self.describe() if is_one else self.scheme})"
-
-
-def terms_of(data: Data) -> Terms:
-    """The likelihood of a sample."""
-    return data._terms
 
 
 def complete(times: Numbers) -> Data:
@@ -158,13 +67,18 @@ def censored(
     xp = checks.namespace(failed, running, early)
     y = xp.concatenate([failed, running])
     points = Points(y, (np.arange(y.size) < failed.size) * 1.0, np.ones(y.size))
-    parts = [(points, Lefts(early, np.ones(early.size)), None)]
+    places = _places(y.size + early.size)
+    parts = [
+        ((points, Lefts(early, np.ones(early.size)), None), (*np.split(places, [y.size]), None))
+    ]
+    size = places.size
     if len(intervals):
         pairs = checks.numbers(intervals, "intervals", ndim=2)
         if pairs.shape[1] != 2:
             raise DataError(f"intervals must be pairs (lower, upper), got shape {pairs.shape}")
-        parts.append(_split(pairs[:, 0], pairs[:, 1], np.ones(len(pairs))))
-    return _assemble(parts)
+        parts.append(_split(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), size))
+        size += len(pairs)
+    return _assemble(parts, size)
 
 
 def from_events(
@@ -182,8 +96,8 @@ def from_events(
         (times,) = _filled(weight, checks.is_time(times), times, times)
     y = checks.log_times(times, "times")
     failed = checks.indicators(failed, "failed", y.size)
-    parts = [(Points(y, weight * failed, weight), None, None)]
-    return _assemble(parts + _entries(entry, times, weight))
+    parts = [_points(Points(y, weight * failed, weight), _places(y.size))]
+    return _assemble(parts + _entries(entry, times, weight), y.size)
 
 
 def from_bounds(
@@ -208,7 +122,7 @@ def from_bounds(
         known = (lower == 0) & (entry > 0) & (entry < upper)
         lower = checks.namespace(lower, entry).where(known, entry, lower)
         late = _entries(entry, lower, weight)
-    return _assemble([_split(lower, upper, weight), *late])
+    return _assemble([_split(lower, upper, weight), *late], lower.size)
 
 
 def as_data(data: Any) -> Data:
@@ -239,7 +153,17 @@ def from_log_records(y: Array, lower: bool, count: Integer) -> Data:
     return Data(Terms(Points(y, used, last)), "upper_records")
 
 
-_Part = tuple[Any, Any, Any]
+# Points, lefts and intervals, and for each the given rows that its terms come from.
+_Part = tuple[tuple[Any, Any, Any], tuple[Any, Any, Any]]
+
+
+def _places(size: int, first: int = 0) -> np.ndarray:
+    """Floats, so that a sample can be differentiated. These hold every row number exactly."""
+    return np.arange(first, first + size, dtype=np.float32)
+
+
+def _points(points: Points, places: Array) -> _Part:
+    return (points, None, None), (places, None, None)
 
 
 def _filled(weight: Array, is_valid: Array, times: Array, *columns: Array) -> list[Array]:
@@ -250,7 +174,7 @@ def _filled(weight: Array, is_valid: Array, times: Array, *columns: Array) -> li
     return [xp.where(is_valid | (weight != 0), column, filler) for column in columns]
 
 
-def _split_blindly(lower: Array, upper: Array, weight: Array) -> _Part:
+def _split_blindly(lower: Array, upper: Array, weight: Array) -> tuple[Points, Lefts, Intervals]:
     """Under jit or vmap each row is in every kind of term, and has weight in one."""
     exact, running, early = lower == upper, upper == np.inf, lower == 0
     point, inner = exact | running, ~(exact | running | early)
@@ -263,10 +187,10 @@ def _split_blindly(lower: Array, upper: Array, weight: Array) -> _Part:
     )
 
 
-def _split(lower: Array, upper: Array, weight: Array) -> _Part:
-    low, high = concrete(lower), concrete(upper)
+def _split(lower: Array, upper: Array, weight: Array, first: int = 0) -> _Part:
+    low, high, places = concrete(lower), concrete(upper), _places(lower.size, first)
     if low is None or high is None:
-        return _split_blindly(lower, upper, weight)
+        return _split_blindly(lower, upper, weight), (places, places, places)
     checks.bounds(low, high)
     xp = checks.namespace(lower, upper)
     exact, running, early = low == high, high == np.inf, low == 0
@@ -275,7 +199,7 @@ def _split(lower: Array, upper: Array, weight: Array) -> _Part:
         Points(xp.log(lower[point]), (weight * exact)[point], weight[point]),
         Lefts(xp.log(upper[early]), weight[early]),
         Intervals(xp.log(lower[inner]), xp.log(upper[inner]), weight[inner]),
-    )
+    ), (places[point], places[early], places[inner])
 
 
 def _entries(entry: Numbers | None, until: Array, weight: Array) -> list[_Part]:
@@ -289,14 +213,14 @@ def _entries(entry: Numbers | None, until: Array, weight: Array) -> list[_Part]:
         is_valid = ((entry >= 0) & (entry <= until)) | (weight == 0)
         (ages,) = _filled(weight * (entry > 0), checks.is_time(entry), entry, entry)
         y = jnp.log(jnp.where(is_valid, ages, np.nan))
-        return [(Points(y, np.zeros(y.size), -weight * (entry > 0)), None, None)]
+        return [_points(Points(y, np.zeros(y.size), -weight * (entry > 0)), _places(y.size))]
     checks.entries(start, end)
     late = start > 0
     y = checks.namespace(entry).log(entry[late])
-    return [(Points(y, np.zeros(y.size), -weight[late]), None, None)]
+    return [_points(Points(y, np.zeros(y.size), -weight[late]), _places(late.size)[late])]
 
 
-def _assemble(parts: list[_Part]) -> Data:
+def _assemble(parts: list[_Part], size: int) -> Data:
     def join(groups: Any) -> Any:
         groups = [g for g in groups if g is not None and g[0].size]
         if not groups:
@@ -304,23 +228,22 @@ def _assemble(parts: list[_Part]) -> Data:
         xp = jnp if is_traced(groups) else np
         return type(groups[0])(*(xp.concatenate(c) for c in zip(*groups, strict=True)))
 
-    points, lefts, intervals = (join(groups) for groups in zip(*parts, strict=True))
+    kinds, places = zip(*parts, strict=True)
+    points, lefts, intervals = (join(groups) for groups in zip(*kinds, strict=True))
     present = [group for group in (points, lefts, intervals) if group is not None]
     weights = [group[-1] for group in present]
     if not present or (not is_traced(weights) and not any(np.any(w > 0) for w in weights)):
         raise DataError("the data are empty: there is no unit in them")
-    if points is None:
+    origins = None
+    if lefts is not None or intervals is not None or points.y.size > size:
+        found = [
+            [x for x in kind if x is not None and x.size] for kind in zip(*places, strict=True)
+        ]
+        origins = [np.concatenate(kind) if kind else None for kind in found]
+    if points is None and origins is not None:
         points = Points(present[0][0][:1], np.zeros(1), np.zeros(1))
+        origins[0] = next(x for x in origins if x is not None)[:1]
     is_complete = len(present) == 1 and not is_traced(points[1:]) and present[0] is points
     is_complete = is_complete and np.array_equal(points.hazard, points.survival)
-    return Data(Terms(points, lefts, intervals), "complete" if is_complete else "censored")
-
-
-def _count(weights: Array) -> int:
-    if is_traced(weights):
-        return cast(int, jnp.sum(jnp.maximum(weights, 0.0)))
-    return round(float(np.sum(np.maximum(np.asarray(weights), 0))))
-
-
-def _plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    terms, scheme = Terms(points, lefts, intervals), "complete" if is_complete else "censored"
+    return Data(terms, scheme) if origins is None else Data(terms, scheme, tuple(origins), size)
