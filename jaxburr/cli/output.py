@@ -21,6 +21,15 @@ class OutputClosed(Exception):
     """The reader of standard output has gone, as `head` does."""
 
 
+def prepare_streams() -> None:
+    """Pipes and files get UTF-8 on every platform; a terminal keeps its own encoding."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
+
+
 def complain(message: str) -> None:
     """One line on standard error."""
     with contextlib.suppress(OSError, AttributeError):
