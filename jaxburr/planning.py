@@ -1,3 +1,6 @@
 """Planning a life test before it is run."""
 
-__all__: list[str] = []
+from jaxburr.design.fisher.information import information
+from jaxburr.design.removals.best import best_removals
+
+__all__ = ["best_removals", "information"]

@@ -1,0 +1,1 @@
+"""Expected Fisher information, and the criteria that judge it."""
