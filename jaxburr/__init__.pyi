@@ -27,6 +27,13 @@ from .errors import EstimationError as EstimationError
 from .errors import EstimationWarning as EstimationWarning
 from .errors import Status as Status
 from .io.tables.read import read_data as read_data
+from .model.base import Model as Model
+from .model.composite.competing import Competing as Competing
+from .model.composite.functionals import At as At
+from .model.composite.functionals import Exceeds as Exceeds
+from .model.composite.functionals import Incidence as Incidence
+from .model.composite.groups import Groups as Groups
+from .model.composite.regression import Regression as Regression
 from .model.families import Burr3 as Burr3
 from .model.families import Burr12 as Burr12
 from .model.families import Burr12Scaled as Burr12Scaled

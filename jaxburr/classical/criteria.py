@@ -38,6 +38,9 @@ class Criterion(Record):
     def check(self, data: Data) -> None:
         """Refuse data for which it is not defined."""
 
+    def check_model(self, problem: Problem) -> None:
+        """Refuse a model for which it is not defined."""
+
     def terms(self, observed: Terms) -> Terms:
         return observed
 
@@ -68,9 +71,16 @@ class Spacings(Criterion):
     def check(self, data: Data) -> None:
         if data.is_records:
             raise DataError("records are no sample of lifetimes and have no spacings: use jb.mle")
-        weights = concrete(terms_of(data).points.survival)
-        if weights is not None and np.any(weights < 0):
-            raise DataError("spacings are not defined for units that entered late: use jb.mle")
+        weights = [concrete(part[-1]) for part in terms_of(data).parts if part is not None]
+        if any(x is not None and np.any(x < 0) for x in weights):
+            raise DataError(
+                "spacings are not defined for units that entered late, or for truncated data: "
+                "use jb.mle"
+            )
+
+    def check_model(self, problem: Problem) -> None:
+        if problem.terms.columns:
+            raise DataError("spacings are for one sample from one distribution: use jb.mle")
 
     def terms(self, observed: Terms) -> Terms:
         return _spaced(observed)

@@ -18,6 +18,7 @@ from jaxburr.model.derived.screening import Fault
 from jaxburr.model.problem import Problem, log_height
 from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import first_failure, flag
+from jaxburr.numerics.linalg import factorise
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.special import total
 
@@ -27,6 +28,8 @@ PLATEAU, DEGENERATE, NO_FAILURES, UNBOUNDED = -1, -2, -3, -4
 ON_EDGE, LOCAL, FAULT = -5, -6, -7
 # A search that is still on its way to a limit may overshoot it by this many times the rounding.
 _UNSETTLED = 1e3
+# The least curvature of a maximum, relative to its greatest.
+_FLAT = 1e-12
 
 
 class Maximum(NamedTuple):
@@ -98,6 +101,8 @@ def _screened(found: Maximum, problem: Problem) -> Maximum:
 
 def _compared(problem: Problem, optimum: Optimum) -> Maximum:
     invalid = flag(~is_valid(problem), Status.INVALID_INPUT)
+    if problem.frame is not None:
+        optimum = replace(optimum, status=first_failure(optimum.status, _level(optimum)))
     converged = optimum.status == 0
     fixed, best = lax.stop_gradient((problem, optimum.value))
     fits = [_fit_limit(limit, fixed) for limit in open_limits(problem)]
@@ -121,6 +126,12 @@ def _compared(problem: Problem, optimum: Optimum) -> Maximum:
         [status == 0, no_failures | degenerate, at_limit], [optimum.value, np.nan, highest], np.nan
     )
     return Maximum(optimum, status, supremum, reason, tuple(dist for dist, _ in fits))
+
+
+def _level(optimum: Optimum) -> Array:
+    """In a frame, a flat direction is a sum of coordinates, whose rounding can pass for a curve."""
+    pivots = jnp.stack(list(factorise(optimum.curvature).pivots))
+    return flag(jnp.min(pivots) < _FLAT * jnp.max(pivots), Status.NO_MAXIMUM)
 
 
 def quick_maximum(problem: Problem, optimum: Optimum) -> Maximum:
@@ -153,7 +164,12 @@ def _fit_limit(limit: Limit, problem: Problem) -> tuple[Model, Real]:
     }
     if limit.fit is not None:
         return limit.fit(problem.terms, fixed)
-    simpler = Problem(problem.terms, fixed, limit.family)
+    frames = (
+        dict(zip(problem.model.limiting_families, problem.frame.limits, strict=True))
+        if problem.frame
+        else {}
+    )
+    simpler = Problem(problem.terms, fixed, limit.family, frame=frames.get(limit))
     if not simpler.free:
         return simpler.dist_at(()), simpler.log_joint(simpler.dist_at(()))
     if simpler.edges():

@@ -66,6 +66,7 @@ def _fit(
 ) -> "Fit[M]":
     criterion.check(data)
     observed = make_problem(family, data, fixed)
+    criterion.check_model(observed)
     problem = replace(observed, terms=criterion.terms(observed.terms))
     # A study shares the searches of a likelihood, which spacings must not join.
     delegate = current_delegate() if criterion == Criterion() else None

@@ -10,11 +10,12 @@ from jax import lax
 
 from jaxburr.classical.effort import FAST, FINE
 from jaxburr.compiling.fields import Constraint
-from jaxburr.compiling.record import ranges_of, replace
+from jaxburr.compiling.record import fields_of, ranges_of, replace
 from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.model.base import Rough, count_starts
+from jaxburr.model.covariates.frame import Frame
 from jaxburr.model.likelihood import ROWS_AT_ONCE, Terms
-from jaxburr.model.problem import Problem
+from jaxburr.model.problem import Problem, log_height
 from jaxburr.numerics import newton
 from jaxburr.numerics.lbfgs import climb
 from jaxburr.numerics.links import from_real
@@ -33,12 +34,18 @@ _PASSES = 100
 
 
 def search_work(problem: Problem) -> float:
-    return _PASSES * (1 + (count_starts(problem.model) or _SCAN_STARTS)) * problem.terms.rows()
+    passes = _PASSES * (1 + (_declared_starts(problem) or _SCAN_STARTS))
+    return passes * problem.terms.rows()
+
+
+def _declared_starts(problem: Problem) -> int:
+    pooled = count_starts(problem.frame.family) if problem.frame is not None else 0
+    return count_starts(problem.model) or pooled
 
 
 def search_span(problem: Problem) -> int:
     """The size of the largest array in `find_mode`."""
-    dim, starts = len(problem.free), count_starts(problem.model)
+    dim, starts = len(problem.free), _declared_starts(problem)
     at_once = (starts + 1) * dim * (dim + 1) // 2 if starts else _SCAN_POINTS
     return max(at_once * min(problem.terms.rows(), ROWS_AT_ONCE), problem.terms.rows())
 
@@ -107,6 +114,8 @@ def _starts(f: Objective, problem: Problem, level: int) -> tuple[Array, ...]:
     """An array of starts for each coordinate."""
     rough = rough_fit(problem.terms)
     declared = problem.model.starting_values(rough)
+    if not declared and problem.frame is not None and problem.frame.origin is not None:
+        return _pooled_starts(problem, problem.frame, level)
     given = [dict(start) for start in declared or [{}]]
     if declared and level != FAST and (len(problem.free) > 1 or level >= FINE):
         # Unit shapes, for when the prior outweighs the data.
@@ -124,6 +133,23 @@ def _starts(f: Objective, problem: Problem, level: int) -> tuple[Array, ...]:
         return starts
     scanned = _scan(f, problem, tuple(x[0] for x in starts), jnp.log(rough.scale))
     return tuple(jnp.concatenate(pair) for pair in zip(starts, scanned, strict=True))
+
+
+def _pooled_starts(problem: Problem, frame: Frame, level: int) -> tuple[Array, ...]:
+    """Those of the family for all rows together, as a model in which the rows do not differ."""
+    pooled = Problem(replace(problem.terms, columns=None), {}, frame.family)
+    is_single = count_starts(frame.family) == 1 and level < FINE
+    starts = _starts(log_height, pooled, FAST if is_single else level)
+
+    def placed(u: Vector) -> Vector:
+        values = frame.placed(problem.model, fields_of(pooled.dist(u)))
+        # With the fixed coefficients at these values too, so that the others make up for them.
+        held = {n: values[n] if n in frame.names else x for n, x in problem.fixed.items()}
+        return coordinates(
+            tuple(values[name] for name in problem.free), replace(problem, fixed=held)
+        )
+
+    return tuple(map(jnp.asarray, jax.vmap(placed)(starts)))
 
 
 def _typical(constraint: Constraint, rough: Rough) -> Real:

@@ -1,5 +1,7 @@
 """The maximum likelihood fit of one sample, and its outcome in words."""
 
+import numpy as np
+
 from jaxburr.classical import existence
 from jaxburr.classical.effort import FINE, STANDARD
 from jaxburr.classical.existence import Maximum
@@ -11,6 +13,9 @@ from jaxburr.model.base import Model
 from jaxburr.model.derived.screening import Fault
 from jaxburr.model.problem import Problem
 from jaxburr.numerics.arrays import nan_unless
+
+# A curvature this small beside the greatest is flat, and a parameter with this share of it moves.
+_FLAT, _MOVES = 1e-9, 1e-4
 
 
 def maximise(problem: Problem) -> tuple[Model, Maximum]:
@@ -66,10 +71,36 @@ def cause(problem: Problem, found: Maximum) -> str:
             f"The {family} likelihood is unbounded as an end of its support nears the data, and "
             "has no local maximum: jb.mps, the maximum product of spacings, has no such fault"
         )
+    if (
+        reason == existence.PLATEAU
+        and problem.terms.columns
+        and (names := _running(problem, found))
+    ):
+        return (
+            f"The {family} likelihood has no maximum in {', '.join(names)}, as happens where a "
+            "level or a mode has no failure, or a column separates the failures from the "
+            "running units; the posterior still answers"
+        )
     if reason == existence.PLATEAU:
         return f"The {family} likelihood levels off towards an edge of the parameter space"
     limit = existence.open_limits(problem)[reason]
     return f"The {family} likelihood rises towards its {limit.name} limit as {limit.how}"
+
+
+def _running(problem: Problem, found: Maximum) -> list[str]:
+    """The parameters that move along the directions in which the likelihood is flat."""
+    curvature = np.array(found.optimum.curvature, float)
+    if not np.isfinite(curvature).all():
+        return []
+    sizes, directions = np.linalg.eigh(curvature)
+    flat = directions[:, np.abs(sizes) <= max(_FLAT * np.max(np.abs(sizes)), np.min(np.abs(sizes)))]
+    unmixing, frame = np.eye(len(sizes)), problem.frame
+    if frame is not None:
+        own = [i for i, name in enumerate(frame.names) if name in problem.free]
+        places = [problem.free.index(frame.names[i]) for i in own]
+        unmixing[np.ix_(places, places)] = np.asarray(frame.inverse)[np.ix_(own, own)]
+    shares = np.linalg.norm(unmixing @ flat, axis=1) / np.linalg.norm(unmixing, axis=1)
+    return [name for name, share in zip(problem.free, shares, strict=True) if share > _MOVES]
 
 
 @kernel("a maximum likelihood fit", work=lambda problem, level: search_work(problem))

@@ -95,24 +95,15 @@ class Entry:
     @classmethod
     def of(cls, description: str, device: jax.Device, foreign: Sequence[object]) -> "Entry | None":
         """None if there is no cache to be trusted."""
-        folder = chosen_folder()
-        if folder is None or objection(folder):
-            return None
-        name = hashlib.sha256((_environment(device) + description).encode()).hexdigest()
-        return cls(folder / f"{name}.kernel", device, foreign)
+        path = chosen_folder() and _path(_environment(device) + description)
+        return path and cls(path, device, foreign)
 
     def exists(self) -> bool:
         return os.path.exists(self._path)
 
     def load(self) -> Executable:
         """It raises for an entry that is missing, damaged or not the user's own."""
-        with self._path.open("rb") as file:
-            seal, body = file.read(len(_MAGIC) + 32), file.read()
-            if _distrust(os.fstat(file.fileno())) or seal != self._seal(body):
-                raise ValueError(f"{self._path} cannot be trusted")
-        with contextlib.suppress(OSError):
-            os.utime(self._path)
-        code, results = _Unpickler(body, self._foreign).load()
+        code, results = _Unpickler(_read(self._path), self._foreign).load()
         if not isinstance(code, Translated):
             serialised, inputs, outputs = code
             device = self._device
@@ -124,18 +115,57 @@ class Entry:
         code = executable.compiled
         contents = code if isinstance(code, Translated) else serialize(code), executable.results
         _Pickler(buffer, self._foreign).dump(contents)
-        body, folder = buffer.getvalue(), self._path.parent
-        handle, draft = tempfile.mkstemp(".part", f"{self._path.name}.", folder)
-        try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(self._seal(body) + body)
-            os.replace(draft, self._path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
-        _trim(folder)
+        _write(self._path, buffer.getvalue())
 
-    def _seal(self, body: bytes) -> bytes:
-        return _MAGIC + hashlib.sha256(self._path.name.encode() + body).digest()
+
+def recall(description: str) -> str | None:
+    """The text that was kept under this description, if it is there and can be trusted."""
+    if path := _note_path(description):
+        with contextlib.suppress(OSError, ValueError):
+            return _read(path).decode()
+    return None
+
+
+def keep(description: str, text: str) -> None:
+    if path := _note_path(description):
+        with contextlib.suppress(OSError):
+            _write(path, text.encode())
+
+
+def _note_path(description: str) -> Path | None:
+    return _path(repr(software()) + description)
+
+
+def _path(description: str) -> Path | None:
+    folder = chosen_folder()
+    if folder is None or objection(folder):
+        return None
+    return folder / f"{hashlib.sha256(description.encode()).hexdigest()}.kernel"
+
+
+def _read(path: Path) -> bytes:
+    with path.open("rb") as file:
+        seal, body = file.read(len(_MAGIC) + 32), file.read()
+        if _distrust(os.fstat(file.fileno())) or seal != _seal(path, body):
+            raise ValueError(f"{path} cannot be trusted")
+    with contextlib.suppress(OSError):
+        os.utime(path)
+    return body
+
+
+def _write(path: Path, body: bytes) -> None:
+    handle, draft = tempfile.mkstemp(".part", f"{path.name}.", path.parent)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(_seal(path, body) + body)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    _trim(path.parent)
+
+
+def _seal(path: Path, body: bytes) -> bytes:
+    return _MAGIC + hashlib.sha256(path.name.encode() + body).digest()
 
 
 class _Pickler(pickle.Pickler):
@@ -193,11 +223,12 @@ def _environment(device: jax.Device) -> str:
         if "cache" not in name and isinstance(value, bool | int | float | str)
     ]
     place = device.id, device.platform, device.device_kind, device.client.platform_version
-    return repr([_software(), _processor(), place, settings, os.environ.get("XLA_FLAGS")])
+    return repr([software(), _processor(), place, settings, os.environ.get("XLA_FLAGS")])
 
 
 @functools.cache
-def _software() -> list[str]:
+def software() -> list[str]:
+    """A digest of this package's source, and the versions of what it runs on."""
     source = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):
         source.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())

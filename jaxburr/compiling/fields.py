@@ -45,6 +45,13 @@ class Constraint:
         lower = tighter(self.lower, other.lower, jnp.maximum)
         return Constraint(lower, tighter(self.upper, other.upper, jnp.minimum), self.unit)
 
+    def is_same(self, other: "Constraint") -> bool:
+        """Whether the ends are known to be the same."""
+        ends = zip((self.lower, self.upper), (other.lower, other.upper), strict=True)
+        return all(
+            a is b or (isinstance(a, float) and isinstance(b, float) and a == b) for a, b in ends
+        )
+
     @property
     def is_positive(self) -> bool:
         """Whether this is exactly the positive half-line."""

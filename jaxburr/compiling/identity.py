@@ -24,6 +24,16 @@ _CONTAINERS = (tuple, list, dict, type(None))
 _INPUTS = jax.ShapeDtypeStruct((2**16,), np.float64)
 
 
+class Caption(str):
+    """Static text that only people read. All are equal, so a new one compiles nothing."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Caption)
+
+    def __hash__(self) -> int:
+        return 0
+
+
 class Identity(NamedTuple):
     """`text` means the same in any process, and is None where there is no such description.
 
@@ -91,6 +101,8 @@ class _Walk:
         kind = type(x)
         if x is None or kind in (bool, int, float, str) or isinstance(x, np.dtype | np.number):
             return repr(x)
+        if kind is Caption:
+            return "caption"
         if isinstance(x, type):
             return self._class(x)
         if isinstance(x, Code):
@@ -101,7 +113,8 @@ class _Walk:
         if isinstance(x, tuple | list):
             return f"{self.describe(kind)}({', '.join(map(self.describe, x))})"
         if dataclasses.is_dataclass(x) and is_ours(kind):
-            return self.describe((kind, *(getattr(x, f.name) for f in dataclasses.fields(x))))
+            values = (getattr(x, f.name) for f in dataclasses.fields(x) if f.compare)
+            return self.describe((kind, *values))
         self.is_stable = False
         return "?"
 
@@ -120,6 +133,9 @@ class _Walk:
         if not issubclass(kind, Record):
             self.is_stable = False
             return number
+        if "recipe" in vars(kind) and is_ours(kind.__bases__[0]):  # made here, from those parts
+            made = kind.__bases__[0], vars(kind)["recipe"], getattr(kind, "limiting_families", ())
+            return number + (self.describe(made) if is_new else "")
         if hasattr(kind, "exercise") and not any(
             field.name not in ranges_of(kind) for field in dataclasses.fields(kind)
         ):

@@ -114,6 +114,11 @@ def declare_ranges(kind: type[Record], ranges: dict[str, Constraint]) -> None:
     kind._constraints = ranges
 
 
+def declare_fields(kind: type[Record], ranges: dict[str, Constraint]) -> None:
+    """For a class that is made at run time, whose fields need not be identifiers."""
+    kind._constraints, kind._children = ranges, tuple(ranges)
+
+
 def is_valid(tree: object) -> Boolean:
     """Whether every record in a pytree is within its ranges; this checks traced input.
 

@@ -1,27 +1,29 @@
 """What inference needs of a model: its parameters, and a distribution for a row of data."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
-from types import MappingProxyType
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.compiling.code import SCALAR
+from jaxburr.compiling.code import SCALAR, advising
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.identity import overrides
 from jaxburr.compiling.record import Record, ranges_of, unchecked
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
+from jaxburr.model.covariates.probes import NoColumns, Probe, on_every_kind
 from jaxburr.numerics.programs import Program, Tracked
 
-# The values of a row's columns, by name.
-Row = Mapping[str, Array]
-NO_COLUMNS: Row = MappingProxyType({})
+# The values of a row's columns by name: numbers, text, or what `Model.encode` makes of them.
+Row = Mapping[str, Any]
+NO_COLUMNS: Row = NoColumns()
 # The earliest and the latest possible lifetime. None is 0, or infinity, at all parameters.
 Ends = tuple[Real | None, Real | None]
+# More numbers than a model reads columns.
+_ROW = jax.ShapeDtypeStruct((1024,), np.float64)
 
 
 class Distribution(Protocol):
@@ -64,8 +66,24 @@ class Limit(NamedTuple):
     fit: Callable[..., tuple["Model", Real]] | None = None
 
 
+class Slopes(NamedTuple):
+    """An unconstrained parameter at each row, as `offset + matrix @ v` for the v of `names`."""
+
+    names: tuple[str, ...]
+    matrix: np.ndarray
+    offset: np.ndarray | float
+
+
 class Model(Record):
     """A record of parameters, each with its range, and `at`. All else is optional.
+
+    >>> class Eyring(Model):
+    ...     a: float = real()
+    ...     b: float = real()
+    ...     shape: float = positive()
+    ...     def at(self, row):
+    ...         kelvin = row["kelvin"]
+    ...         return Weibull(self.shape, jnp.exp(self.a + self.b / kelvin) / kelvin)
 
     `power_parameter` names a parameter k with S = S1^k, or with F = F1^k if `power_of` is "cdf";
     it makes a gamma prior conjugate, and fits faster.
@@ -74,6 +92,10 @@ class Model(Record):
     power_parameter: ClassVar[str | None] = None
     power_of: ClassVar[str] = "sf"
     limiting_families: ClassVar[tuple[Limit, ...]] = ()
+    # The column that says how each unit failed, and its values. The distributions then have
+    # `by_mode(place)`, which is what the likelihood sees of a unit that failed by that one.
+    mode_column: ClassVar[str | None] = None
+    modes: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -90,8 +112,37 @@ class Model(Record):
             raise DataError(f"power_of must be 'sf' or 'cdf', got {cls.power_of!r}")
 
     def at(self, row: Row) -> Distribution:
-        """The distribution of a unit with these values of the columns."""
+        """The distribution of a unit with these values of the columns.
+
+        It is traced, so choose by `jnp.where(row["lot"] == "A", ...)`, and not by `if`.
+        """
         raise DataError(f"{type(self).__name__} must define at(self, row)")
+
+    @classmethod
+    def column_names(cls, available: Sequence[str]) -> tuple[str, ...]:
+        """The columns that `at` reads."""
+        names: list[str] = []
+
+        def read(instance: Model, inputs: Array) -> None:
+            instance.at(probe := Probe(inputs))
+            names.extend(probe)
+
+        with advising(f"{cls.__name__}.at"):
+            jax.eval_shape(read, unchecked(cls, **dict.fromkeys(ranges_of(cls), SCALAR)), _ROW)
+        return tuple(names)
+
+    @classmethod
+    def encode(cls, columns: Row) -> Row:
+        """Whole columns, as `at` is to be given each row of them. This runs once, untraced."""
+        return {name: columns[name] for name in cls.column_names(list(columns))}
+
+    @classmethod
+    def slopes(cls, rows: Row) -> tuple[type["Model"], Mapping[str, Slopes]] | None:
+        """Of a linear model at encoded rows: its family, and how each parameter of that varies.
+
+        With None, autodiff finds them.
+        """
+        return None
 
     def support_ends(self) -> Ends:
         """The ends of the support that every row shares, for parameters that are single numbers."""
@@ -114,10 +165,19 @@ class Model(Record):
         """Run all of a user's code, so that compiled kernels are known by what it computes."""
         kind, names = type(self), [None, *ranges_of(self)]
         found: list[object] = [names.index(self.power_parameter), self.power_of == "sf"]
-        if overrides(kind, "at"):
-            dist = self.at(NO_COLUMNS)
+
+        def at(row: Row) -> object:
+            dist = self.at(row)
+            if not isinstance(dist, Model):
+                raise DataError(
+                    f"at(row) of {kind.__name__} must give a distribution, such as "
+                    f"jb.Weibull(2, 100), and not {type(dist).__name__}"
+                )
             kind_of_dist = np.frombuffer(type(dist).__name__.encode(), np.uint8)
-            found += [kind_of_dist, jax.tree.leaves(dist), dist.exercise(inputs)]
+            return [kind_of_dist, jax.tree.leaves(dist), dist.exercise(inputs)]
+
+        if overrides(kind, "at"):
+            found += on_every_kind(at, inputs[-_ROW.size :])
         if overrides(kind, "support_ends"):
             found.append(self.support_ends())
         if overrides(kind, "starting_values"):

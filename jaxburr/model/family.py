@@ -2,6 +2,7 @@
 
 import contextlib
 import zlib
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -49,6 +50,10 @@ class Family(Model):
     def at(self, row: Row) -> "Family":
         """A family is the model that ignores the row."""
         return self
+
+    @classmethod
+    def column_names(cls, available: Sequence[str]) -> tuple[str, ...]:
+        return ()
 
     def exercise(self, inputs: Array) -> object:
         kind, x = type(self), inputs[0]

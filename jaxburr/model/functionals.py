@@ -65,6 +65,10 @@ class Functional(Record):
         """
         return None
 
+    def for_model(self, model: type[Model]) -> "Functional":
+        """The same φ, checked against a model and in the form that it reads."""
+        return self
+
     def near(self, centre: Callable[[], Model]) -> Self:
         """The same φ, to be used around a fit. One whose range is not declared checks it there."""
         return self
@@ -280,7 +284,7 @@ FunctionalLike = str | Functional | Callable[[Any], Real]
 def as_functional(phi: FunctionalLike, family: type[Model]) -> Functional:
     """A parameter's name, a built-in functional or any function of a distribution."""
     if isinstance(phi, Functional):
-        return phi
+        return phi.for_model(family)
     if isinstance(phi, str):
         check_parameter_names([phi], family)
         return Parameter(phi, ranges_of(family)[phi])

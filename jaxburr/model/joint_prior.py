@@ -24,6 +24,7 @@ from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, check_parameter_names, trace_on_model, tracked
+from jaxburr.model.family import Family
 from jaxburr.model.priors import Prior
 from jaxburr.numerics.programs import Program, Tracked
 
@@ -125,8 +126,16 @@ class JointPrior(Record):
 
     def draw(self, key: Array, family: type[Model], fixed: Mapping[str, Real]) -> Model:
         values = dict(fixed)
-        for n, factor in enumerate(self.factors):
-            values.update(factor.draw(jax.random.fold_in(key, n), fixed))
+        waiting = dict(enumerate(self.factors))
+        while waiting:
+            n = next(
+                (n for n, f in waiting.items() if set(f.prior.depends_on) <= set(values)), None
+            )
+            if n is None:
+                raise DataError("cannot draw from priors that depend on each other in a circle")
+            factor = waiting.pop(n)
+            known = values if factor.prior.depends_on else fixed
+            values.update(factor.draw(jax.random.fold_in(key, n), known))
         return unchecked(family, **values)
 
     def hyperparameters(self) -> dict[str, tuple[Real, Constraint]]:
@@ -176,8 +185,13 @@ def bind_prior(prior: PriorLike, family: type[Model], fixed: Mapping[str, Any]) 
     factors = []
     for key, part in prior.items() if isinstance(prior, Mapping) else [(None, prior)]:
         names = _names(key, part, family, free)
-        check_parameter_names(names, family)
-        joint = len(names) > 1 or (key is None and not getattr(part, "is_univariate", False))
+        others = getattr(part, "depends_on", ()) if isinstance(part, Prior) else ()
+        check_parameter_names([*names, *others], family)
+        joint = (
+            len(names) > 1
+            or bool(others)
+            or (key is None and not getattr(part, "is_univariate", False))
+        )
         covered = tuple(name for name in names if name in free)
         if covered:
             factors.append(
@@ -187,12 +201,15 @@ def bind_prior(prior: PriorLike, family: type[Model], fixed: Mapping[str, Any]) 
         count = sum(name in factor.names for factor in factors)
         if count != 1:
             advice = "give it one, or fix it" if count == 0 else "keep one"
+            if count == 0 and not issubclass(family, Family):
+                advice += ", or write jb.priors.default(model, data) | {...}"
             raise DataError(f"{name} of {family.__name__} has {count or 'no'} priors: {advice}")
     return JointPrior(tuple(sorted(factors, key=lambda factor: factor.names)))
 
 
 def _names(key: Any, part: Any, family: type[Model], free: list[str]) -> list[str]:
     names = free if key is None else [name.strip() for name in str(key).split(",")]
+    names = [key] if key in ranges_of(family) else names  # it may have a comma of its own
     if isinstance(part, Prior) and (own := part.joint_parameters):
         if key is not None and sorted(names) != sorted(own):
             raise DataError(
@@ -237,4 +254,5 @@ def _check_overlap(prior: Prior, constraint: Constraint, label: str) -> None:
 
 
 def _label(factor: Factor, name: str) -> str:
-    return name if factor.key is None or factor.joint else f"{factor.key}.{name}"
+    is_shared = factor.joint and not factor.prior.depends_on
+    return name if factor.key is None or is_shared else f"{factor.key}.{name}"

@@ -1,7 +1,7 @@
 """The one likelihood that serves every observation scheme."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jax import lax
 from jaxburr.compiling.record import Record, replace
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Real
-from jaxburr.model.base import NO_COLUMNS, Model
+from jaxburr.model.base import NO_COLUMNS, Model, Row
 from jaxburr.numerics import special
 from jaxburr.numerics.arrays import any_lane, zero_like
 
@@ -24,6 +24,9 @@ _LEAST_POINTS, _LEAST_BOUNDS = 64, 16
 # Padding is skipped in blocks of this many rows.
 _SKIPPED = 16
 
+# The key in a row for the failure mode: an index into `Model.modes`, or -1 for any.
+MODE = "@mode"
+
 T = TypeVar("T")
 
 
@@ -34,6 +37,9 @@ class Lifetime(Protocol):
     def logcdf_y(self, y: Array) -> Real: ...
     def loghazard_y(self, y: Array) -> Real: ...
     def logcumhazard_y(self, y: Array) -> Real: ...
+
+
+_At = Callable[[Row], Lifetime]
 
 
 class Points(NamedTuple):
@@ -71,32 +77,40 @@ class Terms(Record):
     """A log-likelihood as weighted sums, without combinatorial constants.
 
     Weight 0 pads. A negative weight conditions: on survival to entry, or on a lower record.
+    `columns` has, for each of the three parts, the rows that a model reads.
     """
 
     points: Points
     lefts: Lefts | None = None
     intervals: Intervals | None = None
+    columns: tuple[Row | None, ...] | None = None
 
     @property
     def parts(self) -> tuple[Points, Lefts | None, Intervals | None]:
         return self.points, self.lefts, self.intervals
 
     def is_consistent(self) -> Array:
-        return jnp.isfinite(sum(special.total(leaf) for leaf in jax.tree.leaves(self)))
+        return jnp.isfinite(sum(special.total(leaf.ravel()) for leaf in jax.tree.leaves(self)))
 
     def padded(self) -> "Terms":
         """The same terms at a standard size, so that similar samples share a compilation."""
-        return Terms(
-            _pad(self.points, _LEAST_POINTS),
-            _pad(self.lefts, _LEAST_BOUNDS),
-            _pad(self.intervals, _LEAST_BOUNDS),
-        )
+        least = _LEAST_POINTS, _LEAST_BOUNDS, _LEAST_BOUNDS
+        pairs = zip(self.parts, least, strict=True)
+        return self._at_sizes([part and _padded_size(part[0].shape[0], n) for part, n in pairs])
 
     def lengthened(self, size: int) -> "Terms":
         """With `size` points, and as many of any other kind of row that had one a point."""
         own = self.points.y.size
-        longer = lambda p: _pad_to(p, size) if p and p[0].size == own <= size else p
-        return Terms(longer(self.points), longer(self.lefts), longer(self.intervals))
+        return self._at_sizes(
+            [p and (size if p[0].size == own <= size else p[0].size) for p in self.parts]
+        )
+
+    def _at_sizes(self, sizes: Sequence[Any]) -> "Terms":
+        points, lefts, intervals = (
+            p and _pad_to(p, n) for p, n in zip(self.parts, sizes, strict=True)
+        )
+        rows = self.columns and tuple(map(_pad_rows, self.columns, sizes))
+        return Terms(points, lefts, intervals, rows)
 
     def rows(self) -> int:
         return sum(part[0].size for part in (self.points, self.lefts, self.intervals) if part)
@@ -107,7 +121,12 @@ class Terms(Record):
         It has no reverse-mode derivative.
         """
         size = self.points.y.size
-        if self.rows() > size or size % _SKIPPED or not 4 * _SKIPPED < size <= ROWS_AT_ONCE:
+        if (
+            self.columns
+            or self.rows() > size
+            or size % _SKIPPED
+            or not 4 * _SKIPPED < size <= ROWS_AT_ONCE
+        ):
             return f(self)
         has_weight = (self.points.hazard != 0) | (self.points.survival != 0)
         last = jnp.max(jnp.where(has_weight, np.arange(size), 0))
@@ -128,32 +147,51 @@ class Terms(Record):
         """ln L at a model's instance. `sums` may be given where the survival is a power, and
         where `is_gamma_kernel` holds.
         """
-        dist, of_survival = model.at(NO_COLUMNS), model.power_of == "sf"
+        of_survival = model.power_of == "sf"
         if model.power_parameter is None or (sums is None and not of_survival):
-            return self.log_likelihood_of(dist)
+            return self._of_points(model.at) + self._bounded(model.at)
         sums = self.power_sums(model) if sums is None else sums
         k = getattr(model, model.power_parameter)
         value = sums.constant + sums.events * jnp.log(k) - sums.exposure * k
-        return value + self._bounded(dist) if of_survival else value
+        return value + self._bounded(model.at) if of_survival else value
 
     def log_likelihood_of(self, dist: Lifetime) -> Real:
         """ln L if every unit has this distribution."""
+        bare = replace(self, columns=None)
+        return bare._of_points(lambda _: dist) + bare._bounded(lambda _: dist)
 
-        def of_points(p: Points) -> Array:
-            hazards = _weighted(p.hazard, dist.loghazard_y(p.y))
-            return special.total(hazards + _weighted(p.survival, dist.logsf_y(p.y)))
+    def _sum(self, kind: int, at: _At, values: Callable[..., Any], add: Callable[..., T]) -> T:
+        """Over one of the parts: `add(part, values(distribution, *times))`, block by block."""
+        part, rows = self.parts[kind], self.columns and self.columns[kind]
+        times = 2 if isinstance(part, Intervals) else 1
+        if not rows:
+            dist = at(NO_COLUMNS)
+            return cast(T, _sum(lambda p, _: add(p, values(dist, *p[:times])), part, None))
 
-        return _sum(of_points, self.points) + self._bounded(dist)
+        def of_row(row: Row, *y: Array) -> Any:
+            dist: Any = at(row)
+            return values(dist.by_mode(row[MODE]) if MODE in row else dist, *y)
 
-    def _bounded(self, dist: Lifetime) -> Real:
+        return cast(T, _sum(lambda p, r: add(p, jax.vmap(of_row)(r, *p[:times])), part, rows))
+
+    def _of_points(self, at: _At) -> Real:
+        return self._sum(
+            0,
+            at,
+            lambda dist, y: (dist.loghazard_y(y), dist.logsf_y(y)),
+            lambda p, x: special.total(_weighted(p.hazard, x[0]) + _weighted(p.survival, x[1])),
+        )
+
+    def _of_lefts(self, at: _At) -> Real:
+        return self._sum(1, at, lambda dist, y: dist.logcdf_y(y), lambda p, x: _total(p.weight, x))
+
+    def _bounded(self, at: _At) -> Real:
         """The terms of failures that are known only to lie within bounds."""
         value: Real = 0.0
         if self.lefts is not None:
-            value += _sum(lambda p: _total(p.weight, dist.logcdf_y(p.y)), self.lefts)
+            value += self._of_lefts(at)
         if self.intervals is not None:
-            value += _sum(
-                lambda p: _total(p.weight, log_between(dist, p.lower, p.upper)), self.intervals
-            )
+            value += self._sum(2, at, log_between, lambda p, x: _total(p.weight, x))
         return value
 
     def power_sums(self, model: Model) -> PowerSums:
@@ -162,24 +200,25 @@ class Terms(Record):
         For a power of the survival they hold all the points. For a power of the CDF they hold
         the failures and the left-censored units.
         """
-        unit = replace(model, **{str(model.power_parameter): 1.0}).at(NO_COLUMNS)
+        unit = replace(model, **{str(model.power_parameter): 1.0}).at
         events = special.total(self.points.hazard)
         if model.power_of == "sf":
-            constant, exposure = _sum(
-                lambda p: (
-                    _total(p.hazard, unit.loghazard_y(p.y)),
-                    -special.total(unit.logsf_y(p.y), p.survival),
-                ),
-                self.points,
+            constant, exposure = self._sum(
+                0,
+                unit,
+                lambda dist, y: (dist.loghazard_y(y), dist.logsf_y(y)),
+                lambda p, x: (_total(p.hazard, x[0]), -special.total(x[1], p.survival)),
             )
             return PowerSums(constant, events, exposure)
-        density, log_cdf = _sum(
-            lambda p: (_total(p.hazard, unit.logpdf_y(p.y)), _total(p.hazard, unit.logcdf_y(p.y))),
-            self.points,
+        density, log_cdf = self._sum(
+            0,
+            unit,
+            lambda dist, y: (dist.logpdf_y(y), dist.logcdf_y(y)),
+            lambda p, x: (_total(p.hazard, x[0]), _total(p.hazard, x[1])),
         )
         exposure = -log_cdf
         if self.lefts is not None:
-            exposure -= _sum(lambda p: _total(p.weight, unit.logcdf_y(p.y)), self.lefts)
+            exposure -= self._of_lefts(unit)
         return PowerSums(density - log_cdf, events, exposure)
 
     def is_gamma_kernel(self, model: type[Model]) -> bool:
@@ -198,6 +237,7 @@ class Terms(Record):
             Points(points.y, f(points.hazard), f(points.survival)),
             lefts and replace(lefts, weight=f(lefts.weight)),
             intervals and replace(intervals, weight=f(intervals.weight)),
+            self.columns,
         )
 
     def events(self) -> tuple[Array, Array]:
@@ -206,7 +246,8 @@ class Terms(Record):
         if self.lefts is not None:
             parts.append((self.lefts.y, jnp.maximum(self.lefts.weight, 0.0)))
         if self.intervals is not None:
-            parts.append(((self.intervals.lower + self.intervals.upper) / 2, self.intervals.weight))
+            lower, upper, weight = self.intervals
+            parts.append(((lower + upper) / 2, jnp.maximum(weight, 0.0)))
         times, counts = zip(*parts, strict=True)
         return jnp.concatenate(times), jnp.concatenate(counts)
 
@@ -231,6 +272,8 @@ class Terms(Record):
 
 def log_between(dist: Lifetime, lower: Array, upper: Array) -> Real:
     """ln P(lower < ln T <= upper), through cumulative hazards so that neither tail is lost."""
+    if hasattr(dist, "log_between_y"):
+        return cast(Real, dist.log_between_y(lower, upper))
     start, end = dist.logcumhazard_y(lower), dist.logcumhazard_y(upper)
     return special.log_complement(end + special.log1mexp(start - end)) - jnp.exp(start)
 
@@ -243,29 +286,37 @@ def _total(weight: Array, values: Real) -> Array:
     return special.total(jnp.where(weight == 0, 0.0, values), weight)
 
 
-def _sum(f: Callable[[Any], Any], rows: Any) -> Any:
-    size = rows[0].shape[0]
+def _sum(f: Callable[[Any, Any], Any], part: Any, rows: Row | None) -> Any:
+    size = part[0].shape[0]
     if size <= ROWS_AT_ONCE:
-        return f(rows)
-    rows = _pad_to(rows, -(-size // ROWS_AT_ONCE) * ROWS_AT_ONCE)
-    blocks = jax.tree.map(lambda x: jnp.reshape(x, (-1, ROWS_AT_ONCE)), rows)
-    shapes = jax.eval_shape(f, jax.tree.map(lambda x: x[0], blocks))
+        return f(part, rows)
+    size = -(-size // ROWS_AT_ONCE) * ROWS_AT_ONCE
+    whole = _pad_to(part, size), _pad_rows(rows, size)
+    blocks = jax.tree.map(lambda x: jnp.reshape(x, (-1, ROWS_AT_ONCE, *x.shape[1:])), whole)
+    shapes = jax.eval_shape(f, *jax.tree.map(lambda x: x[0], blocks))
     zeros = jax.tree.map(lambda s: jnp.zeros(s.shape), shapes)
 
     def add(carry: T, block: Any) -> tuple[T, None]:
-        return jax.tree.map(jnp.add, carry, jax.checkpoint(f)(block)), None
+        return jax.tree.map(jnp.add, carry, jax.checkpoint(f)(*block)), None
 
     return lax.scan(add, zeros, blocks)[0]
 
 
-def _pad(rows: Any, smallest: int) -> Any:
-    if rows is None:
-        return None
-    size = rows[0].shape[0]
+def _padded_size(size: int, smallest: int) -> int:
     step = max(smallest, 1 << (size - 1).bit_length())
     if size > _LONG:
         step //= 16
-    return _pad_to(rows, -(-size // step) * step)
+    return -(-size // step) * step
+
+
+def _pad_rows(rows: Row | None, size: Any) -> Row | None:
+    """With copies of the first."""
+
+    def padded(x: Array) -> Array:
+        xp: Any = jnp if is_traced(x) else np
+        return x if len(x) == size else xp.concatenate([x, xp.repeat(x[:1], size - len(x), 0)])
+
+    return cast(Row | None, jax.tree.map(padded, rows))
 
 
 def _pad_to(rows: Any, size: int) -> Any:

@@ -10,19 +10,15 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.fields import Constraint, bounded, positive, real
-from jaxburr.compiling.record import Record, declare_ranges, ranges_of, unchecked
+from jaxburr.compiling.record import Record, declare_ranges, ranges_of, static, unchecked
 from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Array, Boolean, Real
 from jaxburr.errors import DataError
-from jaxburr.model.base import Model
-from jaxburr.model.data import as_data, terms_of
 from jaxburr.numerics import normal
 from jaxburr.numerics.links import log_jacobian, to_real
 
 # A cut prior is drawn by rejection, which gives up after this many draws.
 _MOST_DRAWS = 100_000
-# Standard deviations of the logarithms under the default prior; `default` says what they span.
-_SHAPE_SPREAD, _SCALE_SPREAD = 1.5, 4.0
 
 
 class Prior(Record):
@@ -51,6 +47,11 @@ class Prior(Record):
             if not f.metadata.get("static")
         }
         declare_ranges(cls, ranges)
+
+    @property
+    def depends_on(self) -> tuple[str, ...]:
+        """Other parameters that `conditional_prior` reads, of a prior for one parameter."""
+        return ()
 
     def log_density(self, x: Any) -> Real:
         """The log-density, normalised if the evidence is wanted."""
@@ -274,37 +275,36 @@ class AlHussainiJaheen(Prior):
         return unchecked(Gamma, shape=self.delta + self.alpha + 1, rate=rate)
 
 
-def default(family: type[Model], data: Any, fixed: Any = None) -> dict[str, Prior]:
-    """The proper, weakly informative prior that is used when none is given.
+class Combination(Prior):
+    """A parameter, plus the others in `weights` times those weights, is Normal(mu, sigma).
 
-    A shape is LogNormal(0, 1.5): between 1/19 and 19 with probability 0.95. The logarithm of a
-    scale is normal with standard deviation 4, a factor of 2,500 either way, around the mean of
-    the observed log-times; so results follow a change of unit. A bounded parameter is uniform.
+    Those named in `logged` enter by their logarithms. It is the default prior of a coefficient,
+    and goes in a dict under that coefficient's name.
     """
-    terms = terms_of(as_data(data))
-    groups = [(terms.points.y, terms.points.survival * (terms.points.survival > 0))]
-    if terms.lefts is not None:
-        groups.append((terms.lefts.y, terms.lefts.weight * (terms.lefts.weight > 0)))
-    if terms.intervals is not None:
-        lower, upper, weight = terms.intervals
-        groups.append(((lower + upper) / 2, weight))
-    centre = sum((y * w).sum() for y, w in groups) / sum(w.sum() for _, w in groups)
 
-    def for_one(name: str, c: Constraint) -> Prior:
-        if c.is_positive:
-            return (
-                LogNormal(c.unit * centre, _SCALE_SPREAD * abs(c.unit))
-                if c.unit
-                else LogNormal(0.0, _SHAPE_SPREAD)
-            )
-        if c.lower is not None and c.upper is not None:
-            return Uniform(c.lower, c.upper)
-        if c.unit:
-            return Normal(centre, _SCALE_SPREAD)
-        raise DataError(f"{family.__name__}.{name} has no default prior, as its size is unknown")
+    mu: Real = real()
+    sigma: Real = positive()
+    weights: dict[str, Real] = dataclasses.field(default_factory=dict)
+    logged: tuple[str, ...] = static(default=())
 
-    free = [(name, c) for name, c in ranges_of(family).items() if name not in (fixed or {})]
-    return {name: for_one(name, c) for name, c in free}
+    is_known_proper = True
+
+    @property
+    def depends_on(self) -> tuple[str, ...]:
+        return tuple(self.weights)
+
+    def conditional_prior(self, name: str, others: Mapping[str, Real]) -> Prior:
+        terms = [jnp.log(others[x]) if x in self.logged else others[x] for x in self.weights]
+        stacked = jnp.stack(jnp.broadcast_arrays(*terms), axis=-1)
+        mu = self.mu - stacked @ jnp.stack(list(self.weights.values()))
+        return unchecked(LogNormal if name in self.logged else Normal, mu=mu, sigma=self.sigma)
+
+    def __repr__(self) -> str:
+        kept = repr(unchecked(Normal, mu=self.mu, sigma=self.sigma))
+        return f"{kept} in combination with {', '.join(self.weights)}"
+
+
+declare_ranges(Combination, {name: ranges_of(Combination)[name] for name in ("mu", "sigma")})
 
 
 def _log_gamma(x: Real, shape: Real, rate: Real, log_rate: Real | None = None) -> Real:

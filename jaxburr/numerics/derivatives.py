@@ -10,7 +10,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from jaxburr.compiling.types import Array, Matrix, Real, Vector
-from jaxburr.numerics.linalg import advance, dot
+from jaxburr.numerics.linalg import FEW, advance, dot, packed
 
 
 class Quadratic(NamedTuple):
@@ -30,8 +30,11 @@ def expand(f: Callable[[Vector], Real], x: Vector, unroll: bool = False) -> Quad
     """Second-order expansion of `f` at `x`, by forward mode.
 
     Unrolled, each pair of variables is traced apart, so that whatever does not depend on a
-    variable costs nothing. That runs faster and compiles more slowly.
+    variable costs nothing. That runs faster and compiles more slowly. For more than a few
+    variables it is forward over reverse mode, and the gradient and the curvature are arrays.
     """
+    if len(x) > FEW:
+        return _expand_many(f, packed(x))
     if unroll or len(x) == 1:
         return expand_each(lambda y: [f(y)], x)[0]
 
@@ -44,6 +47,15 @@ def expand(f: Callable[[Vector], Real], x: Vector, unroll: bool = False) -> Quad
         tuple(directions[:, 0].T), tuple(directions[:, 1].T)
     )
     return _assembled(len(x), value, first, second)
+
+
+def _expand_many(f: Callable[[Vector], Real], x: Array) -> Quadratic:
+    def gradient(y: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, slopes = jax.value_and_grad(lambda z: f(tuple(jnp.unstack(z))))(y)
+        return slopes, (value, slopes)
+
+    hessian, (value, slopes) = jax.jacfwd(gradient, has_aux=True)(x)
+    return Quadratic(value, slopes, -(hessian + hessian.T) / 2)
 
 
 def expand_each(f: Callable[[Vector], Sequence[Real]], x: Vector) -> list[Quadratic]:

@@ -13,7 +13,7 @@ from jaxburr.compiling.types import Array, Matrix, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.numerics.arrays import select, zero_like
 from jaxburr.numerics.derivatives import Quadratic, attach, expand, perturbation
-from jaxburr.numerics.linalg import advance, dot, factorise, largest
+from jaxburr.numerics.linalg import advance, dot, each, factorise, largest, least, packed, summed
 
 # f(x, args). Everything that may be differentiated goes in `args`, not in a closure.
 Objective = Callable[[Vector, Any], Real]
@@ -77,8 +77,8 @@ def search(
     """
     start, args = lax.stop_gradient((tuple(jnp.asarray(v, float) for v in start), args))
     zero = zero_like(start[0])
-    zeros = (zero,) * len(start)
-    nothing = Quadratic(zero - np.inf, zeros, (zeros,) * len(start))
+    start, zeros = packed(start), packed((zero,) * len(start))
+    nothing = Quadratic(zero - np.inf, zeros, packed((zeros,) * len(start)))
     running = zero.astype(np.int32) + _RUNNING
     first = _State(
         advance(start, zeros),
@@ -106,14 +106,14 @@ def search(
     ok = last.status == Status.OK.value
     status = jnp.where(last.status == _RUNNING, np.int32(Status.NOT_CONVERGED), last.status)
     x = select(ok, advance(last.x, last.step), last.x)
-    return Optimum(x, last.model.value, last.model.curvature, status)
+    return Optimum(tuple(x), last.model.value, last.model.curvature, status)
 
 
 @functools.partial(jax.jit, static_argnums=(3, 4))
 def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, noise: float) -> _State:
     length = largest(state.step)
     rise = new.value - state.model.value
-    finite = jnp.isfinite(new.value + sum(new.gradient) + sum(map(sum, new.curvature)))
+    finite = jnp.isfinite(new.value + summed(new.gradient) + summed(new.curvature))
     # Close to the top the rise is lost in rounding, and the model is the better judge.
     accepted = finite & (
         (rise >= 0) | ((state.gain < _NEAR_TOP) & (rise > -_NEAR_TOP) & (length < 1e-2))
@@ -129,13 +129,13 @@ def _update(state: _State, trial: Vector, new: Quadratic, tolerance: float, nois
     trusted = factors.positive_definite & (largest(newton) <= radius)
     damped = factorise(model.curvature, largest(model.gradient) / radius).solve(model.gradient)
     step = select(trusted, newton, damped)
-    step = tuple(s * jnp.minimum(boost, radius / (largest(step) + 1e-300)) for s in step)
+    stretch = jnp.minimum(boost, radius / (largest(step) + 1e-300))
+    step = each(lambda s: s * stretch, step)
 
-    sizes = tuple(1 + jnp.abs(v) for v in x)
-    small = largest(tuple(s / v for s, v in zip(newton, sizes, strict=True))) < _SMALL_STEP
-    curved = factors.positive_definite
-    for pivot, size in zip(factors.pivots, sizes, strict=True):
-        curved = curved & (pivot * size * size > _FLAT)
+    sizes = each(lambda v: 1 + jnp.abs(v), x)
+    small = largest(each(jnp.divide, newton, sizes)) < _SMALL_STEP
+    bends = each(lambda pivot, size: pivot * size * size, factors.pivots, sizes)
+    curved = factors.positive_definite & (least(bends) > _FLAT)
     at_noise = (gain < _AT_NOISE) & (gain > state.gain / 16)
     converged = curved & small & ((gain <= tolerance**2) | at_noise)
     stuck = radius < _LEAST_RADIUS

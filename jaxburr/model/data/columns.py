@@ -1,6 +1,7 @@
 """The columns that a sample carries: stresses, groups and failure modes."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -49,14 +50,15 @@ Column: TypeAlias = Array | Labels
 
 
 class Table(Mapping[str, Column]):
-    """Known columns of one length. One that is given as a function is made when first used.
+    """Known columns of one length. One that is given as a function is made when first used,
+    whole, or for an array of rows if it is called with that.
 
     `lines` gives the line of each row in its file, for messages.
     """
 
     def __init__(
         self,
-        columns: Mapping[str, Column | Callable[[], Column]],
+        columns: Mapping[str, Column | Callable[..., Column]],
         lines: Callable[[int], int] | None = None,
     ) -> None:
         self._columns, self.lines = dict(columns), lines
@@ -92,7 +94,12 @@ class Table(Mapping[str, Column]):
 
     def taken(self, rows: np.ndarray) -> "Table":
         lines = self.lines
-        columns = {name: lambda name=name: self[name][rows] for name in self}
+
+        def part(name: str, some: np.ndarray | None = None) -> Column:
+            column, chosen = self._columns[name], rows if some is None else rows[some]
+            return column(chosen) if callable(column) else column[chosen]
+
+        columns = {name: functools.partial(part, name) for name in self}
         return Table(columns, lines and (lambda row: lines(int(rows[row]))))
 
     def error(self, problem: str, row: int) -> DataError:

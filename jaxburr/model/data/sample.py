@@ -209,6 +209,11 @@ def column_of(data: Data, name: str) -> Column:
     raise DataError(f"the data have no column {name!r}: add it with data.with_columns")
 
 
+def columns_at(data: Data, rows: np.ndarray) -> Mapping[str, Column]:
+    """The known columns at some rows, which costs no pass over the others."""
+    return data._table.taken(rows) if data._table else {}
+
+
 def row_error(data: Data, problem: str, row: int) -> DataError:
     return (data._table or Table({})).error(problem, row)
 

@@ -95,6 +95,8 @@ class Span(NamedTuple):
 
 def is_screened(model: type[Model]) -> bool:
     """The package's own families have passed the thorough checks."""
+    if issubclass(model, Family) and model.modes:
+        return any(is_screened(part) for _, part in vars(model)["recipe"][0])
     return issubclass(model, Family) and not is_ours(model)
 
 

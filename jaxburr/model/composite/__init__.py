@@ -1,0 +1,1 @@
+"""The built-in models, which are made of families, and the functionals that go with them."""
