@@ -4,7 +4,6 @@ Give a dict with one prior for each free parameter, or one joint prior. A prior 
 beyond a parameter's range is truncated to it and renormalised.
 """
 
-from jaxburr.model.covariates.default_prior import default
 from jaxburr.model.priors import (
     AlHussainiJaheen,
     Exponential,
@@ -14,6 +13,7 @@ from jaxburr.model.priors import (
     Normal,
     Prior,
     Uniform,
+    default,
 )
 
 __all__ = [

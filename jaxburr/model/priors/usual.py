@@ -15,7 +15,7 @@ from jaxburr.model.base import Model
 from jaxburr.model.covariates.binding import ModelLike, bound, encoded, units_by_row
 from jaxburr.model.covariates.linearisation import aliasing, linearise, triangle_of
 from jaxburr.model.data import Data, as_data, terms_of
-from jaxburr.model.priors import Combination, LogNormal, Normal, Prior, Uniform
+from jaxburr.model.priors.standard import Combination, LogNormal, Normal, Prior, Uniform
 
 # Standard deviations of the logarithms; `default` says what they span. The last is that of the
 # logit of a uniform variable.
