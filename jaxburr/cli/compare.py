@@ -65,13 +65,16 @@ def compare(
             row["prior"] = findings.about_prior(prior, dict.fromkeys(prior, "default"))
             parts = [f"{part['parameters'][0]} ~ {part['prior']}" for part in row["prior"]]
             lines.append(f"{row['family']}: {', '.join(parts) or 'none'}")
+        warnings = about_data.get("warnings", [])
         if as_json:
             found = {"data": about_data, "bootstrap": bootstrap, "seed": seed, "families": rows}
-            output.emit_json("compare", found | {"notes": [ranked.note, *take_notes()]})
+            found |= {"warnings": warnings, "notes": [ranked.note, *take_notes()]}
+            output.emit_json("compare", found)
         else:
             output.emit_sections(
                 [
                     sections.data_section(about_data),
+                    *sections.warnings_section(warnings),
                     Section("Families, best AIC first", [Preformatted(str(ranked))]),
                     Section("Default priors", [Preformatted("\n".join(lines))]),
                     *sections.notes_section(take_notes()),

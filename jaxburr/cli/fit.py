@@ -82,6 +82,7 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
 
     with session(no_cache) as take_notes:
         from jaxburr.cli import inputs
+        from jaxburr.reporting import cautions
         from jaxburr.reporting.findings import extrapolations
         from jaxburr.reporting.sections import fit_sections
 
@@ -90,6 +91,8 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
         asked = _questions(model, given)
         with output.working("Fitting"):
             best, post, found = _analyse(model, asked, given)
+            found["bounds"] = cautions.bounds(model.family, model.data, model.fixed, asked)
+            found["warnings"] = cautions.of_fit(found, model.data, best, model.prior)
         far = [] if post is None else extrapolations(found["posterior"], asked, model.data)
         found["notes"] = far + take_notes()
         sections = fit_sections(found)

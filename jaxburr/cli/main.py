@@ -11,7 +11,7 @@ import click
 from jaxburr import __version__
 from jaxburr.cli.compare import compare
 from jaxburr.cli.fit import fit
-from jaxburr.cli.output import OutputClosed, complain
+from jaxburr.cli.output import OutputClosed, complain, prepare_streams
 from jaxburr.cli.sensitivity import sensitivity
 from jaxburr.cli.study import study
 from jaxburr.errors import DataError, EstimationError
@@ -54,9 +54,7 @@ def main() -> None:
     """The entry point."""
     # Importing JAX and tracing make millions of objects and little garbage.
     gc.set_threshold(200_000, 10, 10)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     status = run()
     if status:
         # Threads that are inside the compiler cannot be stopped, and are not worth waiting for.

@@ -71,12 +71,14 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
             raise DataError(f"there is no estimate of {title}. {report}{hint}")
         found = model.described() | {"method": post.method, "quantity": name, "loss": rule}
         found |= {key: getattr(report, key) for key in ("estimate", "sd", "verdict", "diagnosis")}
+        found["warnings"] = model.about_data.get("warnings", [])
         try:
             if as_json:
                 found |= {"rows": report.rows(), "notes": take_notes()}
                 output.emit_json("sensitivity", found)
             else:
                 head = [sections.data_section(model.about_data), sections.model_section(found)]
+                head += sections.warnings_section(found["warnings"])
                 body = Section(f"Sensitivity of {title}", [Preformatted(str(report))])
                 output.emit_sections([*head, body, *sections.notes_section(take_notes())])
         finally:

@@ -13,7 +13,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
   max-width: 64rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: 1.6rem }
 h2 { font-size: 1.15rem; margin: 1.8rem 0 .5rem; border-bottom: 1px solid #ddd }
-p { margin: .3rem 0 }
+p, ul { margin: .3rem 0 }
+li { background: #fff4e0; padding: .2rem .5rem }
 .table, pre { overflow-x: auto; margin: .7rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; white-space: nowrap }

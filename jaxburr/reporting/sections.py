@@ -14,7 +14,10 @@ from jaxburr.errors import Status
 def fit_sections(found: Found) -> list[Section]:
     level = percent(found["level"])
     sections = [data_section(found["data"]), model_section(found)]
+    sections += warnings_section(found["warnings"])
     sections.append(fit_section(found["mle"], level, ON_COMMAND_LINE))
+    if found["bounds"]:
+        sections.append(_bounds(found["bounds"]))
     post = found["posterior"]
     if post is not None:
         sections.append(posterior_section(post, level, ON_COMMAND_LINE))
@@ -31,6 +34,10 @@ def data_section(data: Found) -> Section:
 
 def notes_section(notes: Sequence[str]) -> list[Section]:
     return [Section("Notes", notes)] if notes else []
+
+
+def warnings_section(warnings: Sequence[str]) -> list[Section]:
+    return [Section("Warnings", [f"* {text}" for text in warnings])] if warnings else []
 
 
 def model_section(found: Found) -> Section:
@@ -51,6 +58,20 @@ def model_section(found: Found) -> Section:
                 reason = "It has no finite maximum: keep the prior wide with --hold."
             blocks.append(f"Empirical Bayes by {marginal} gives no posterior. {reason}")
     return Section("Model", blocks)
+
+
+def _bounds(bounds: Found) -> Section:
+    cells = Cells(ON_COMMAND_LINE)
+    rows = [
+        (row["quantity"], row["side"], cells.number(row["value"], "OK", 5))
+        for row in bounds["estimates"]
+    ]
+    lead = (
+        f"One-sided {percent(bounds['level'])} confidence bounds, which use no prior: beyond them, "
+        f"the chance of no failure is below {percent(1 - bounds['level'])}."
+    )
+    table = Table(("quantity", "side", "bound"), rows)
+    return Section("Confidence bounds", [lead, table, *cells.explanations()])
 
 
 def _predictions(predictions: Sequence[Found], level: str) -> Section:

@@ -69,12 +69,12 @@ def test_an_interrupt_leaves_no_traceback(process):
 
 
 @posix
-def test_the_cache_a_closed_pipe_and_an_ascii_terminal(process):
+def test_the_cache_a_closed_pipe_and_utf8_whatever_the_platform(process):
     """One test, so that its three processes compile once."""
-    Path("wingo.csv").rename("données.csv")
-    env = {"JAXBURR_NO_CACHE": "", "PYTHONIOENCODING": "ascii"}
-    first, err = process(*FIT, "données.csv", env=env).communicate()
-    assert (rb"donn\xe9es.csv: 20 units" in first, err) == (True, b"")
+    Path("wingo.csv").rename("θ-données.csv")
+    env = {"JAXBURR_NO_CACHE": "", "PYTHONIOENCODING": "cp1252"}
+    first, err = process(*FIT, "θ-données.csv", env=env).communicate()
+    assert ("θ-données.csv: 20 units".encode() in first, err) == (True, b"")
     kept = {path: path.stat().st_ino for path in Path("cache").iterdir()}
     assert kept
 
@@ -83,9 +83,9 @@ def test_the_cache_a_closed_pipe_and_an_ascii_terminal(process):
         "heavy = {'scipy.stats', 'scipy.optimize', 'optax', 'matplotlib', 'openpyxl'}\n"
         "assert not heavy & set(sys.modules)"
     )
-    assert process("-c", code, *FIT[2:], "données.csv", env=env).communicate() == (first, b"")
+    assert process("-c", code, *FIT[2:], "θ-données.csv", env=env).communicate() == (first, b"")
     assert {path: path.stat().st_ino for path in Path("cache").iterdir()} == kept
 
-    child = process(*FIT, "données.csv", env=env)
+    child = process(*FIT, "θ-données.csv", env=env)
     child.stdout.close()
     assert (child.stderr.read(), child.wait()) == (b"", 141)

@@ -25,7 +25,7 @@ class Preformatted(NamedTuple):
     text: str
 
 
-# A string is a paragraph.
+# A string is a paragraph; one that begins with "* " is an item of a list.
 Block: TypeAlias = str | Table | Preformatted
 
 
@@ -47,7 +47,11 @@ def terminal_lines(sections: Sequence[Section], width: int) -> Iterator[tuple[st
                 yield "", False
             if isinstance(block, str):
                 lines = textwrap.wrap(
-                    printable(block), width - 2, break_long_words=False, break_on_hyphens=False
+                    printable(block),
+                    width - 2,
+                    subsequent_indent="  " * block.startswith("* "),
+                    break_long_words=False,
+                    break_on_hyphens=False,
                 )
             else:
                 text = str(block) if isinstance(block, Table) else block.text
@@ -61,6 +65,8 @@ def html_text(text: str) -> str:
 
 def html_block(block: Block) -> str:
     if isinstance(block, str):
+        if block.startswith("* "):
+            return f"<ul><li>{html_text(block[2:])}</li></ul>"
         return f"<p>{html_text(block)}</p>"
     if isinstance(block, Preformatted):
         return "<pre>" + "\n".join(map(html_text, block.text.split("\n"))) + "</pre>"

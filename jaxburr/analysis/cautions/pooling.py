@@ -1,0 +1,223 @@
+"""Columns that the model does not use, although they separate the lifetimes."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxburr.analysis.cautions.exposure import (
+    Floats,
+    Indices,
+    Spells,
+    Units,
+    chi_square_tail,
+    deviance,
+)
+from jaxburr.model.data.columns import Column, Labels, label
+
+# For all columns together. The test is conservative, so the true rate is lower.
+_FALSE_ALARMS = 0.01
+# The deviance for each failure of two like groups whose hazards differ by half. Less does no harm.
+_HARMFUL = 0.04
+# A number with more values than this is cut into ranges, and rarer texts than these are merged.
+_FEW, _MOST_LEVELS = 8, 20
+# In a sample this small, ranks cannot prove much, and the distance between groups counts too.
+_SMALL, _MOSTLY_FAILED, _RANKS_AGREE, _STRICTER = 40, 0.7, 0.2, 0.1
+# Rank correlations with time, from which a column is the time under another name.
+_SAME, _REVERSED = 0.95, -0.995
+# A gap between bands of time, in mean spacings, that cutting one sample leaves once in hundreds.
+_REAL_GAP = 35.0
+
+
+class Separation(NamedTuple):
+    """`short` and `long` describe the values with the shortest and the longest lives.
+
+    `kind` is "text", "levels" for a few numbers, "range" for many, or "modes" for a column that
+    only failures have. `levels` is how many values it has, and `commonest` is one of them.
+    """
+
+    column: str
+    kind: str
+    short: str
+    long: str
+    levels: int
+    commonest: str
+    chance: float
+
+
+class _Grouping(NamedTuple):
+    """A code for each unit, which is -1 for one that takes no part."""
+
+    kind: str
+    codes: Indices
+    names: list[str]
+    levels: int
+    commonest: str
+
+
+def find_separations(
+    units: Units, spells: Spells, columns: Mapping[str, Column]
+) -> list[Separation]:
+    """By log-rank tests, the plainest first. `columns` have a value for each unit."""
+    groupings = {name: list(_groupings(units, column)) for name, column in columns.items()}
+    tests = sum(map(len, groupings.values()))
+    if not tests or not spells.failures.any():
+        return []
+    risks, found = _RiskSets(spells), []
+    for name, ways in groupings.items():
+        outcomes = [_compare(name, way, units, risks) for way in ways]
+        best = min(filter(None, outcomes), key=lambda x: x.chance, default=None)
+        if best is not None and best.chance * tests < _FALSE_ALARMS:
+            found.append(best)
+    return sorted(found, key=lambda x: x.chance)
+
+
+class _RiskSets:
+    def __init__(self, spells: Spells) -> None:
+        self.spells = spells
+        times, index = np.unique(np.concatenate([spells.start, spells.end]), return_inverse=True)
+        self._size, (self._start, self._end) = times.size, np.split(index, 2)
+
+    def counts(self, codes: Indices, size: int) -> tuple[Floats, Floats]:
+        """Each group's failures, and those expected of it under the Nelson-Aalen hazard of all."""
+        codes = codes[self.spells.unit]
+        weight, failures = self.spells.weight * (codes >= 0), self.spells.failures * (codes >= 0)
+        at = lambda index, values: np.bincount(index, values, self._size)
+        at_risk = np.cumsum((at(self._end, weight) - at(self._start, weight))[::-1])[::-1]
+        falls = at(self._end, failures)
+        hazard = np.cumsum(falls / np.maximum(at_risk, np.maximum(falls, 1e-300)))
+        expected = weight * (hazard[self._end] - hazard[self._start])
+        return tuple(np.bincount(codes + 1, x, size + 1)[1:] for x in (failures, expected))  # type: ignore[return-value]
+
+
+def _compare(name: str, way: _Grouping, units: Units, risks: _RiskSets) -> Separation | None:
+    seen, expected = risks.counts(way.codes, len(way.names))
+    live = np.flatnonzero(expected > 0)
+    seen, expected, freedom = seen[live], expected[live], live.size - 1
+    whole = deviance(seen, expected)
+    if freedom < 1 or whole - freedom < _HARMFUL * seen.sum():
+        return None
+    chance = chi_square_tail(whole, freedom)
+    if chance < _RANKS_AGREE:
+        chance = min(chance, _by_distance(units, way.codes) / _STRICTER)
+    rates = (seen + 0.5) / (expected + 0.5)
+    short, long = (way.names[live[i]] for i in (rates.argmax(), rates.argmin()))
+    return Separation(name, way.kind, short, long, way.levels, way.commonest, chance)
+
+
+def _by_distance(units: Units, codes: Indices) -> float:
+    """The p-value of an analysis of variance of the log-times, where they are few and exact."""
+    used = codes >= 0
+    y, weight = units.last[used], units.weight[used]
+    n, groups = weight.sum(), np.unique(codes[used]).size
+    exact = weight @ (units.lower == units.upper)[used]
+    if not groups + 3 <= y.size <= n <= _SMALL or exact < _MOSTLY_FAILED * n:
+        return 1.0
+    within, whole = _variance(y, weight, codes[used]), _variance(y, weight, 0 * codes[used])
+    if not within > 1e-20:
+        return 1.0
+    return chi_square_tail((n - 1.5 - groups / 2) * np.log(whole / within), groups - 1)
+
+
+def _variance(y: Floats, weight: Floats, codes: Indices) -> float:
+    """About the means of the groups."""
+    means = np.bincount(codes, weight * y) / np.maximum(np.bincount(codes, weight), 1e-300)
+    return float(np.average((y - means[codes]) ** 2, weights=weight))
+
+
+def _groupings(units: Units, column: Column) -> Iterator[_Grouping]:
+    """The ways to compare units by a column: none if it names rows, or restates time or status."""
+    is_text = isinstance(column, Labels)
+    values = np.asarray(column.codes if isinstance(column, Labels) else column, float)
+    known = values >= 0 if is_text else np.isfinite(values)
+    failed, kind = units.failed, "text" if is_text else "levels"
+    of_failures, of_others = (np.unique(values[known & side]) for side in (failed, ~failed))
+    if not failed.all() and not np.isin(of_others, of_failures).any():
+        if is_text or not of_others.any():
+            known, kind = known & failed, "modes"
+        elif of_others.size == 1 and not 2 <= of_failures.size <= _FEW:
+            return
+    distinct, index = np.unique(values[known], return_inverse=True)
+    is_many = not is_text and distinct.size > _FEW
+    if distinct.size < 2 or (is_many and kind == "modes"):
+        return
+    if _names_rows(units, known, distinct, index, is_text):
+        return
+    if _restates_time(units, known, index, is_many):
+        return
+
+    sizes = np.bincount(index, units.weight[known])
+    common = np.argsort(-sizes, kind="stable")[:_MOST_LEVELS]
+    names = [
+        column.levels[int(x)] if isinstance(column, Labels) else label(x) for x in distinct[common]
+    ]
+
+    def grouping(kind: str, codes: Indices, shown: list[str]) -> _Grouping:
+        every = np.full(known.size, -1)
+        every[known] = codes
+        return _Grouping(kind, every, shown, distinct.size, names[0])
+
+    if is_many:
+        middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+        for count in (2, 5):
+            parts = np.unique((middles * count).astype(np.intp), return_inverse=True)[1]
+            ranges = (distinct[parts == part] for part in range(parts[-1] + 1))
+            yield grouping("range", parts[index], [_span(x[0], x[-1]) for x in ranges])
+        return
+    places = np.full(distinct.size, common.size)
+    places[common] = np.arange(common.size)
+    yield grouping(kind, places[index], [*map(repr if is_text else str, names), "rare"])
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
+
+
+def _names_rows(
+    units: Units, known: np.ndarray, distinct: Floats, index: Indices, is_text: bool
+) -> bool:
+    """Whether it is an id: a value that hardly repeats, and is no measurement of one unit."""
+    rows, first = np.unique(units.row[known], return_index=True)
+    if 3 * distinct.size <= 2 * rows.size:
+        return False
+    if is_text or distinct.size <= _FEW or units.weight.max() > 2 * units.weight.min():
+        return True
+    if distinct.size < rows.size or np.any(distinct % 1):
+        return False
+    steps = np.diff(index[first])
+    is_dense = distinct[-1] - distinct[0] < 1.5 * (rows[-1] - rows[0] + 1)
+    return bool(is_dense or np.all(steps > 0) or np.all(steps < 0))
+
+
+def _restates_time(units: Units, known: np.ndarray, index: Indices, is_many: bool) -> bool:
+    """Whether it follows a time, or cuts one into bands with no real gap between them."""
+    clocks = [units.last]
+    if np.any(units.lower != units.last):
+        clocks.append(np.where(np.isfinite(units.lower), units.lower, units.last.min() - 1))
+    if np.isfinite(units.entry).any():
+        clocks.append(np.log(np.maximum(np.exp(units.last) - np.exp(units.entry), 1e-300)))
+    for y in (clock[known] for clock in clocks):
+        if np.ptp(y) == 0:
+            continue
+        if is_many:
+            if not _REVERSED < np.corrcoef(_ranks(index), _ranks(y))[0, 1] < _SAME:
+                return True
+        elif _are_bands(y, index):
+            return True
+    return False
+
+
+def _ranks(x: np.ndarray) -> Floats:
+    _, index, counts = np.unique(x, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[index]
+
+
+def _are_bands(y: Floats, index: Indices) -> bool:
+    times, first, place = np.unique(y, return_index=True, return_inverse=True)
+    codes = index[first]
+    edges = np.flatnonzero(np.diff(codes))
+    if np.any(codes[place] != index) or edges.size != index.max():
+        return False
+    spread = _variance(times, np.ones(times.size), codes) ** 0.5
+    sides = 2 * np.minimum(edges + 1, times.size - edges - 1)
+    return spread == 0 or bool(np.all(np.diff(times)[edges] * sides < _REAL_GAP * spread))
