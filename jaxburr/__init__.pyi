@@ -9,6 +9,7 @@ from . import schemes as schemes
 from .analysis.conformance import check_conformance as check_conformance
 from .analysis.family_comparison import compare_families as compare_families
 from .analysis.goodness import ks_test as ks_test
+from .analysis.likelihood_ratio import likelihood_ratio as likelihood_ratio
 from .analysis.method_comparison import compare_methods as compare_methods
 from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.sweep import estimate_range as estimate_range

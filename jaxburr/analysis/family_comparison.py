@@ -2,13 +2,14 @@
 
 import dataclasses
 import textwrap
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from jaxburr.analysis.common import require_concrete, rounded
 from jaxburr.analysis.goodness import KSTest, check_bootstrap, ks_test
+from jaxburr.analysis.likelihood_ratio import check_comparable
 from jaxburr.analysis.method_comparison import noted_warnings
 from jaxburr.analysis.resampling import check_resamplable
 from jaxburr.bayes.posterior import posterior
@@ -18,6 +19,8 @@ from jaxburr.classical.summary.display import Tabular
 from jaxburr.classical.summary.document import Block
 from jaxburr.compiling.record import ranges_of
 from jaxburr.errors import DataError, EstimationError, Status
+from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import ModelLike, bound, is_plain
 from jaxburr.model.data import Data, as_data
 from jaxburr.model.families import (
     Burr12Scaled,
@@ -29,7 +32,6 @@ from jaxburr.model.families import (
     Weibull,
 )
 from jaxburr.model.family import Family
-from jaxburr.model.problem import check_model
 
 _USUAL = (Burr12Scaled, GenExpScaled, Weibull, Lognormal, LogLogistic, Lomax, Exponential)
 # What can be ranked by, and the sign that makes less better.
@@ -112,24 +114,27 @@ class FamilyComparison(Tabular):
 
 def compare_families(
     data: Any,
-    families: Iterable[type[Family]] | None = None,
+    families: Iterable[ModelLike] | Mapping[str, ModelLike] | None = None,
     *,
     bootstrap: int = 199,
     seed: int = 0,
 ) -> FamilyComparison:
-    """Fit each family, and rank them.
+    """Fit each family or model, and rank them. A dict gives them names.
 
     The default is Burr12Scaled, GenExpScaled, Weibull, Lognormal, LogLogistic, Lomax, Exponential.
     BIC counts every unit, censored or not. The evidence is under `priors.default`. The p-value
-    is that of `ks_test` with `bootstrap` samples; 0 leaves the test out.
+    is that of `ks_test` with `bootstrap` samples; 0 leaves the test out. Models that read columns
+    have no such test.
 
     >>> print(compare_families(data, [Weibull, Lognormal]))
     """
     data = as_data(data)
     require_concrete(data, "compare_families")
-    chosen = _checked_families(families)
+    chosen = _checked_families(families, data)
     bootstrap, seed = check_bootstrap(bootstrap, seed, 0)
     note = "Ranks are in brackets. The evidence is under the default prior."
+    if not any(map(is_plain, chosen.values())):
+        bootstrap = 0
     if bootstrap:
         try:
             check_resamplable(data)
@@ -137,7 +142,7 @@ def compare_families(
         except DataError as error:
             note += f" There are no p-values: {error}."
             bootstrap = 0
-    found = {family.__name__: _candidate(family, data, bootstrap, seed) for family in chosen}
+    found = {name: _candidate(x, data, bootstrap, seed) for name, x in chosen.items()}
     order = sorted(found, key=lambda name: np.nan_to_num(found[name].aic, nan=np.inf))
     tests = [c.ks for c in found.values() if c.ks is not None]
     if tests and tests[0].caution:
@@ -145,19 +150,23 @@ def compare_families(
     return FamilyComparison({name: found[name] for name in order}, note)
 
 
-def _checked_families(families: Any) -> list[type[Family]]:
-    if families is None:
-        return list(_USUAL)
-    is_list = isinstance(families, Iterable) and not isinstance(families, str)
-    chosen = list(dict.fromkeys(map(check_model, families if is_list else [families])))
+def _checked_families(families: Any, data: Data) -> dict[str, type[Model]]:
+    if isinstance(families, Mapping):
+        chosen = {str(name): bound(model, data) for name, model in families.items()}
+    else:
+        is_list = isinstance(families, Iterable) and not isinstance(families, str)
+        given = _USUAL if families is None else families if is_list else [families]
+        models = list(dict.fromkeys(bound(model, data) for model in given))
+        chosen = {model.__name__: model for model in models}
+        if len(chosen) < len(models):
+            raise DataError("two of the families have the same name: name them in a dict")
     if not chosen:
         raise DataError("families is empty: give at least one, such as [jb.Weibull]")
-    if len({family.__name__ for family in chosen}) < len(chosen):
-        raise DataError("two of the families have the same name: rename one")
+    check_comparable(list(chosen.values()))
     return chosen
 
 
-def _candidate(family: type[Family], data: Data, bootstrap: int, seed: int) -> Candidate:
+def _candidate(family: type[Model], data: Data, bootstrap: int, seed: int) -> Candidate:
     fit, count = mle(family, data, throw=False), len(ranges_of(family))
     is_fitted = fit.status == Status.OK
     deviance = -2 * float(fit.loglik) if is_fitted else np.nan
@@ -172,9 +181,9 @@ def _candidate(family: type[Family], data: Data, bootstrap: int, seed: int) -> C
             evidence = float(posterior(family, data).log_evidence)
         except (DataError, EstimationError) as error:
             notes.append(f"No evidence: {str(error).rstrip('.')}.")
-        if is_fitted and bootstrap:
+        if is_fitted and bootstrap and is_plain(family):
             try:
-                ks = ks_test(family, data, bootstrap=bootstrap, seed=seed)
+                ks = ks_test(cast(type[Family], family), data, bootstrap=bootstrap, seed=seed)
             except DataError as error:
                 notes.append(f"No p-value: {error}.")
     if ks is not None and ks.failures:

@@ -25,9 +25,10 @@ from jaxburr.compiling.record import ranges_of
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model.base import NO_COLUMNS
+from jaxburr.model.covariates.binding import check_family
 from jaxburr.model.data import Data, as_data
 from jaxburr.model.family import Family
-from jaxburr.model.problem import Problem, check_fixed, check_model
+from jaxburr.model.problem import Problem, check_fixed
 
 # Samples that are refitted together: few, since a comparison of families asks for few in all.
 _MOST_SAMPLES = 32
@@ -98,7 +99,7 @@ def ks_test(
         if fixed:
             raise DataError("fixed is for a family; a distribution has all its parameters fixed")
     else:
-        held = check_fixed(check_model(dist_or_family), fixed)
+        held = check_fixed(check_family(dist_or_family, "ks_test"), fixed)
         dist = mle(dist_or_family, data, held).dist
     design = design_of(data, lambda y: cum_hazards(dist, y))
     observed = design.observed

@@ -2,11 +2,15 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.types import Array, Real
-from jaxburr.model.data import Data, terms_of
+from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import terms_for
+from jaxburr.model.data import Data
+from jaxburr.model.data.sample import origins_of
 from jaxburr.model.likelihood import Points, Terms
 
 # The likelihood skips a term of weight 0, and with it the derivative by that weight.
@@ -16,9 +20,9 @@ _ALMOST_ZERO = 1e-100
 class Observations(NamedTuple):
     """One entry for each group of `units` identical observations. Derivatives are for one unit.
 
-    `kind` is "failure", "running", "entry", "left", "interval" or "record". `upper` is the end of
-    an interval, and NaN otherwise. Leaving one unit out moves the estimate by about `-by_weight`,
-    and making its time 1% longer by about `by_log_time / 100`.
+    `kind` is "failure", "running", "entry", "cutoff", "left", "interval" or "record". `upper`
+    is the end of an interval, and NaN otherwise. Leaving one unit out moves the estimate by about
+    `-by_weight`, and making its time 1% longer by about `by_log_time / 100`.
     """
 
     kind: np.ndarray
@@ -29,23 +33,34 @@ class Observations(NamedTuple):
     by_log_time: np.ndarray
 
 
-def separated(data: Data) -> Terms:
-    """The same likelihood, with a term of its own for each kind of observation at each time."""
-    terms = terms_of(data)
+def separated(data: Data, model: type[Model]) -> tuple[Terms, np.ndarray]:
+    """The same likelihood, with a term of its own for each kind of observation at each time.
+
+    Also the row of the data that each of its `observations` comes from.
+    """
+    terms, origins = terms_for(model, data), list(origins_of(data))
     y, failed, survived = map(np.asarray, terms.points)
     if data.is_records:
         points = Points(y, failed, np.where(survived == 0, _ALMOST_ZERO, survived))
-        return replace(terms, points=points).padded()
+        return replace(terms, points=points).padded(), np.arange(data.n_failures)
     hazard = np.column_stack([failed, np.zeros_like(failed)]).ravel()
     survival = np.column_stack([failed, survived - failed]).ravel()
-    used = survival != 0
-    if used.any():
-        terms = replace(terms, points=Points(np.repeat(y, 2)[used], hazard[used], survival[used]))
-    return terms.padded()
+    if (used := survival != 0).any():
+        source = np.repeat(np.arange(y.size), 2)[used]
+        rows = terms.columns and (
+            jax.tree.map(lambda x: x[source], terms.columns[0]),
+            *terms.columns[1:],
+        )
+        terms = replace(terms, points=Points(y[source], hazard[used], survival[used]), columns=rows)
+        origins[0] = np.asarray(origins[0])[source]
+    kept = [
+        np.asarray(at)[part[-1] != 0] for part, at in zip(terms.parts, origins, strict=True) if part
+    ]
+    return terms.padded(), np.concatenate(kept).astype(int)
 
 
 def observations(data: Data, terms: Terms, slopes: Terms) -> Observations:
-    """`slopes` holds the derivatives of an estimate by `terms`, which are `separated(data)`."""
+    """`slopes` holds the derivatives of an estimate by `terms`, which are from `separated`."""
     if data.is_records:
         return _records(data.n_failures, terms, slopes)
     y, hazard, survival = terms.points
@@ -56,11 +71,17 @@ def observations(data: Data, terms: Terms, slopes: Terms) -> Observations:
         (kind, y, np.nan, np.abs(survival), by_weight, slopes.points.y)
     ]
     if terms.lefts is not None and slopes.lefts is not None:
-        y, units = terms.lefts
-        groups.append((np.array("left"), y, np.nan, units, slopes.lefts.weight, slopes.lefts.y))
+        y, weight = terms.lefts
+        kind, by_weight = (
+            np.where(weight < 0, "cutoff", "left"),
+            np.sign(weight) * slopes.lefts.weight,
+        )
+        groups.append((kind, y, np.nan, np.abs(weight), by_weight, slopes.lefts.y))
     if terms.intervals is not None and slopes.intervals is not None:
         by_start, by_end, by_weight = slopes.intervals
-        groups.append((np.array("interval"), *terms.intervals, by_weight, by_start + by_end))
+        start, end, weight = terms.intervals
+        kind, by_weight = np.where(weight < 0, "cutoff", "interval"), np.sign(weight) * by_weight
+        groups.append((kind, start, end, np.abs(weight), by_weight, by_start + by_end))
     columns = zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
     kind, y, upper, units, by_weight, by_y = map(np.concatenate, columns)
     real = units > 0

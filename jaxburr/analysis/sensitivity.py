@@ -75,7 +75,8 @@ class Sensitivity(Tabular):
 
     `sd` is half the width of the central 68.3% credible interval: the standard deviation of a
     normal posterior, and finite for one with heavy tails too. `verdict` is "data",
-    "prior_matters", "prior_dominates", "conflict" or "unknown".
+    "prior_matters", "prior_dominates", "conflict" or "unknown". `data_rows` has the row of the
+    data, from 0, that each of the `observations` comes from.
     """
 
     estimate: float
@@ -86,6 +87,8 @@ class Sensitivity(Tabular):
     likelihood: Power
     observations: Observations = dataclasses.field(repr=False)
     verdict: str
+    data_rows: np.ndarray = dataclasses.field(repr=False)
+    _has_columns: bool = dataclasses.field(repr=False)
 
     @property
     def diagnosis(self) -> str:
@@ -102,6 +105,8 @@ class Sensitivity(Tabular):
             rows.append({"section": "power", "name": name, **power._asdict()})
         columns = [column.tolist() for column in (*self.observations, self._observation_shifts())]
         names = ("name", *Observations._fields[1:], "shift")
+        if self._has_columns:
+            columns, names = [*columns, self.data_rows.tolist()], (*names, "row")
         for values in zip(*columns, strict=True):
             rows.append({"section": "observation", **dict(zip(names, values, strict=True))})
         return rows
@@ -137,7 +142,8 @@ class Sensitivity(Tabular):
         shifts, rows = self._observation_shifts(), []
         for i in np.argsort(-np.abs(by_weight), kind="stable")[:_OBSERVATIONS_SHOWN]:
             when = f"{time[i]:.6g}" + ("" if np.isnan(upper[i]) else f" to {upper[i]:.6g}")
-            rows.append((kind[i], when, round(units[i]), by_weight[i], by_log_time[i], shifts[i]))
+            what = f"{kind[i]}, row {self.data_rows[i]}" if self._has_columns else kind[i]
+            rows.append((what, when, round(units[i]), by_weight[i], by_log_time[i], shifts[i]))
         header = ("observation", "time", "units", "by weight", "by log-time", "shift")
         title = f"The {len(rows)} most influential of {kind.size:,} observations, for one unit each"
         return [title, rounded(header, rows, 4)]
@@ -164,7 +170,9 @@ def sensitivity(post: Posterior, phi: FunctionalLike, loss: LossLike = None) -> 
     assert bound is not None
     known = bound.hyperparameters()
     values = {name: float(value) for name, (value, _) in known.items()}
-    inputs = _Inputs(dict(values), 1.0, influence.separated(post.data))
+    terms, data_rows = influence.separated(post.data, post.family)
+    inputs = _Inputs(dict(values), 1.0, replace(terms, columns=None))
+    post = with_solver(post, problem=replace(solver_of(post).problem, terms=terms))
 
     def point(moved: Posterior) -> tuple[Array, Reported]:
         found = moved.estimate(functional, rule)
@@ -193,7 +201,18 @@ def sensitivity(post: Posterior, phi: FunctionalLike, loss: LossLike = None) -> 
     likelihood = power(each.units @ each.by_weight, each_sd.units @ each_sd.by_weight)
     effects = {name: effect(name) for name in values}
     verdict = _verdict(prior, likelihood)
-    return Sensitivity(estimate, status, sd, effects, prior, likelihood, each, verdict)
+    return Sensitivity(
+        estimate,
+        status,
+        sd,
+        effects,
+        prior,
+        likelihood,
+        each,
+        verdict,
+        data_rows,
+        bool(terms.columns),
+    )
 
 
 def _differentiate(
@@ -205,7 +224,8 @@ def _differentiate(
     def value(x: _Inputs) -> Array:
         assert problem.prior is not None
         prior = problem.prior.with_hyperparameters(x.hyperparameters)
-        moved = replace(problem, terms=x.terms, prior=prior, prior_power=x.prior_power)
+        terms = replace(x.terms, columns=problem.terms.columns)
+        moved = replace(problem, terms=terms, prior=prior, prior_power=x.prior_power)
         result, status = f(with_solver(post, problem=moved))
         statuses.append(status)
         return result

@@ -10,8 +10,9 @@ from jaxburr.compiling.record import Record, is_valid
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import NO_COLUMNS, Model
+from jaxburr.model.covariates.binding import check_family
 from jaxburr.model.data import as_data, terms_of
-from jaxburr.model.problem import Problem, check_fixed, check_model
+from jaxburr.model.problem import Problem, check_fixed
 from jaxburr.numerics.arrays import nan_unless
 from jaxburr.numerics.roots import find_root
 from jaxburr.numerics.special import exprel
@@ -32,7 +33,7 @@ def mle_bounds(family: type[Model], data: Any, fixed: Mapping[str, Real] | None 
     exposure, the MLE solves r x / (e^x - 1) + m = w k, where x = k q. Replacing x / (e^x - 1) by
     max(0, (6 - 2x) / (6 + x)) gives the lower bound, and by 1 / (1 + x/2 + x²/6) the upper.
     """
-    family, data = check_model(family), as_data(data)
+    family, data = check_family(family, "mle_bounds"), as_data(data)
     problem = Problem(terms_of(data).padded(), check_fixed(family, fixed), family)
     if problem.free != (family.power_parameter,) or family.power_of != "sf":
         raise DataError("the bounds need S = S1^k with only k free, as Burr12 with c fixed")

@@ -23,6 +23,7 @@ from jaxburr.compiling.record import Record, ranges_of, replace, static
 from jaxburr.compiling.types import Array, Numbers, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import Template
 from jaxburr.model.data import Data, as_data
 from jaxburr.model.functionals import FunctionalLike, as_functional
 from jaxburr.model.problem import Problem, make_problem
@@ -35,9 +36,13 @@ INTERVAL_KINDS = ("wald", "profile", *bootstraps.KINDS)
 
 
 def mle(
-    family: type[M], data: Any, fixed: Mapping[str, Real] | None = None, *, throw: bool = True
+    family: type[M] | Template,
+    data: Any,
+    fixed: Mapping[str, Real] | None = None,
+    *,
+    throw: bool = True,
 ) -> "Fit[M]":
-    """The maximum likelihood fit. It needs no starting value.
+    """The maximum likelihood fit of a family or a model. It needs no starting value.
 
     Where the likelihood has no maximum it raises `EstimationError` with `Status.NO_MAXIMUM`; with
     `throw=False`, or under jit or vmap, the parameters are NaN and `status` is set.
@@ -62,7 +67,11 @@ def mps(
 
 
 def _fit(
-    criterion: Criterion, family: type[M], data: Data, fixed: Mapping[str, Real] | None, throw: bool
+    criterion: Criterion,
+    family: type[M] | Template,
+    data: Data,
+    fixed: Mapping[str, Real] | None,
+    throw: bool,
 ) -> "Fit[M]":
     criterion.check(data)
     observed = make_problem(family, data, fixed)
@@ -213,3 +222,10 @@ class Fit(Summarised, Record, Generic[M]):
         name = what if phi is None else f"{what} of {phi}"
         has_caveat = self.status is Status.OK and self.message != Status.OK.message
         return f"{name} ({self.message.removesuffix('.')})" if has_caveat else name
+
+
+def likelihood_of(fit: Fit) -> tuple[Problem, Data]:
+    """What a maximum likelihood fit maximised, and its data."""
+    if fit._criterion != Criterion():
+        raise DataError("expected a fit by jb.mle, and not by jb.mps")
+    return fit._problem, fit._data

@@ -119,7 +119,7 @@ class Model(Record):
         raise DataError(f"{type(self).__name__} must define at(self, row)")
 
     @classmethod
-    def column_names(cls, available: Sequence[str]) -> tuple[str, ...]:
+    def column_names(cls, available: Sequence[str] = ()) -> tuple[str, ...]:
         """The columns that `at` reads."""
         names: list[str] = []
 

@@ -52,7 +52,7 @@ class Family(Model):
         return self
 
     @classmethod
-    def column_names(cls, available: Sequence[str]) -> tuple[str, ...]:
+    def column_names(cls, available: Sequence[str] = ()) -> tuple[str, ...]:
         return ()
 
     def exercise(self, inputs: Array) -> object:

@@ -11,8 +11,8 @@ from jaxburr.compiling.record import ranges_of, unchecked
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Limit, Rough
+from jaxburr.model.covariates.binding import check_family
 from jaxburr.model.family import Family
-from jaxburr.model.problem import check_model
 from jaxburr.numerics import special
 
 # Starts for a threshold, as shares of the first failure.
@@ -185,7 +185,7 @@ def _completed(start: dict[str, Real], wrapper: type[_Wrapper], scale: Real) -> 
 
 
 def _checked(family: type[Family]) -> type[Family]:
-    if not issubclass(check_model(family), Family):
+    if not issubclass(check_family(family, "a threshold or a cure fraction"), Family):
         raise DataError(f"expected a family, such as jb.Weibull, got {family!r}")
     return family
 

@@ -95,7 +95,7 @@ class _Modes(Built):
         return cls.modes.index(mode)
 
     @classmethod
-    def column_names(cls, available: Sequence[str]) -> tuple[str, ...]:
+    def column_names(cls, available: Sequence[str] = ()) -> tuple[str, ...]:
         parts = cls.recipe[0]
         return tuple(dict.fromkeys(x for _, part in parts for x in part.column_names(available)))
 

@@ -96,7 +96,7 @@ class _Groups(Built):
         return unchecked(part, **values).at(row)
 
     @classmethod
-    def column_names(cls, available: Sequence[str]) -> tuple[str, ...]:
+    def column_names(cls, available: Sequence[str] = ()) -> tuple[str, ...]:
         return tuple(dict.fromkeys((cls.recipe[1], *cls.recipe[0].column_names(available))))
 
     @classmethod

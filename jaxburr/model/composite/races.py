@@ -16,6 +16,8 @@ from jaxburr.numerics import special
 # that its own density is exp(z - e^z) in every family. Panels end at these distances below the top
 # of the range, and where each rival has used up these amounts.
 _OWN = -np.array([36.0, 26.0, 18.0, 12.0, 8.0, 5.5, 3.8, 2.6, 1.7, 1.0, 0.45, 0.0])
+# Where some units may never fail, as in no built-in family, time runs out at the top of the range.
+_NEAR_THE_TOP = -np.array([0.1, 0.02, 3e-3, 3e-4, 2e-5, 5e-7])
 _RIVALS = np.exp([-25.0, -16.0, -9.0, -5.0, -2.5, -0.9, 0.2, 1.1, 1.9, 2.6, 3.4])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # Past this cumulative hazard nothing is left, and a lifetime past this log-time never ends.
@@ -47,10 +49,15 @@ def wins(
     top = jnp.where(is_empty, 0.0, jnp.minimum(top, np.log(_SPENT)))
 
     def marks(rival: Distribution) -> Array:
-        z = jnp.log(-own.logsf_y(rival.invert_y(spent(rival) + _RIVALS)) - start) - top
+        levels: Array = _RIVALS
+        if not is_ours(type(rival)):
+            failing = -jnp.expm1(rival.logsf_y(np.float64(_NEVER)) + spent(rival))
+            levels = -jnp.log1p(failing * np.expm1(-_RIVALS))
+        z = jnp.log(-own.logsf_y(rival.invert_y(spent(rival) + levels)) - start) - top
         return jnp.where((z < 0) & (z > -_NEVER / 2), z, 0.0)
 
-    ends = top + jnp.sort(lax.stop_gradient(jnp.concatenate([_OWN, *map(marks, rivals)])))
+    steps = [_OWN, *map(marks, rivals), *([] if is_ours(type(own)) else [_NEAR_THE_TOP])]
+    ends = top + jnp.sort(lax.stop_gradient(jnp.concatenate(steps)))
     halves = (ends[1:] - ends[:-1])[:, None] / 2
     z = jnp.append((ends[:-1, None] + halves * (1 + _NODES[None])).ravel(), ends[0] - 1)
     # One more node stands for all that lies below the panels.

@@ -16,7 +16,7 @@ from jaxburr.model.checks import namespace
 from jaxburr.model.composite.built import Built, built
 from jaxburr.model.composite.design import Design, mentioned
 from jaxburr.model.composite.formulas import design_of, variables_of
-from jaxburr.model.covariates.binding import Template, check_model, question_rows
+from jaxburr.model.covariates.binding import Template, check_family, question_rows
 from jaxburr.model.data.columns import Column
 from jaxburr.model.family import Family
 from jaxburr.numerics.links import from_real
@@ -39,7 +39,7 @@ class Regression(Template):
     formulas: tuple[tuple[str, str], ...]
 
     def __init__(self, family: type[Family], /, **formulas: str) -> None:
-        if not issubclass(check_model(family), Family):
+        if not issubclass(check_family(family, "the first argument of Regression"), Family):
             raise DataError(f"Regression takes a family, such as jb.Weibull, not {family.__name__}")
         check_parameter_names(formulas, family)
         if not formulas or not all(isinstance(x, str) and x.strip() for x in formulas.values()):
@@ -96,7 +96,7 @@ class _Regression(Built):
         return unchecked(family, **values)
 
     @classmethod
-    def column_names(cls, available: Sequence[str]) -> tuple[str, ...]:
+    def column_names(cls, available: Sequence[str] = ()) -> tuple[str, ...]:
         return tuple(dict.fromkeys(x for _, design in cls.recipe[1] for x in design.columns))
 
     @classmethod

@@ -112,6 +112,20 @@ def bound(model: ModelLike, data: Data) -> type[Model]:
     return model.bind(Complete(data)) if isinstance(model, Template) else check_model(model)
 
 
+def is_plain(model: type[Model]) -> bool:
+    """Whether it reads no column, not even of failure modes."""
+    return model.mode_column is None and not model.column_names()
+
+
+def check_family(family: Any, caller: str) -> Any:
+    if isinstance(family, Template) or not is_plain(check_model(family)):
+        raise DataError(
+            f"{caller} is for one distribution, and {family.__name__} reads columns: give a "
+            "family, such as jb.Weibull"
+        )
+    return family
+
+
 def check_model(family: Any) -> Any:
     if isinstance(family, Model):
         raise DataError(f"give the family, {type(family).__name__}, and not a distribution")

@@ -40,7 +40,7 @@ class Labels:
     def in_use(self) -> "Labels":
         """Without the levels that no row has."""
         codes = np.asarray(self.codes, int)
-        is_used = np.bincount(codes + 1, minlength=len(self.levels) + 1)[1:] > 0
+        is_used = np.bincount(codes.ravel() + 1, minlength=len(self.levels) + 1)[1:] > 0
         levels = tuple(x for x, used in zip(self.levels, is_used, strict=True) if used)
         return Labels(np.append(np.cumsum(is_used) - 1, -1).astype(np.int32)[codes], levels)
 
