@@ -8,6 +8,7 @@ from typing import Any
 from jaxburr.compiling.record import ranges_of
 from jaxburr.errors import DataError
 from jaxburr.io.specs import terms as spec_terms
+from jaxburr.io.tables.options import Uses
 from jaxburr.io.tables.read import read_with_notes
 from jaxburr.model import priors
 from jaxburr.model.base import check_parameter_names
@@ -39,8 +40,10 @@ class Inputs:
         }
 
 
-def read(file: str, reading: Mapping[str, Any]) -> tuple[Data, dict[str, Any]]:
-    data, notes = read_with_notes(file, **reading)
+def read(
+    file: str, reading: Mapping[str, Any], uses: Uses | None = None
+) -> tuple[Data, dict[str, Any]]:
+    data, notes = read_with_notes(file, uses, **reading)
     return data, findings.about_data(data, "standard input" if file == "-" else file, notes)
 
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import copy
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +19,23 @@ class Words(click.Choice):  # type: ignore[type-arg]
 
 
 class Command(click.Command):
-    """Its help lists the options for reading a file apart from the others."""
+    """It drops no value of a repeated option. Its help lists those for reading a file apart."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = [p for p in self.params if isinstance(p, click.Option)]
+        single = [p for p in options if not (p.multiple or p.is_flag or p.count)]
+        # Click keeps the last value only, so the words are first parsed as if all could repeat.
+        twin = copy.copy(self)
+        twin.params = [copy.copy(p) for p in self.params]
+        for p, same in zip(self.params, twin.params, strict=True):
+            same.multiple = p.multiple or p in single
+        given, _, _ = twin.make_parser(ctx).parse_args(list(args))
+        for p in single:
+            values = given.get(p.name or "")
+            if isinstance(values, list) and len(set(values)) > 1 and not ctx.resilient_parsing:
+                listed = " and ".join(map(repr, dict.fromkeys(values)))
+                raise click.UsageError(f"{p.opts[0]} takes one value, but has {listed}.", ctx)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         every = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
@@ -42,6 +59,16 @@ def _column(meaning: str) -> dict[str, Any]:
     return {"metavar": "COLUMN", "help": meaning}
 
 
+def _repeatable(metavar: str, meaning: str) -> dict[str, Any]:
+    return {"metavar": metavar, "multiple": True, "help": f"{meaning} Repeatable."}
+
+
+def _choice(metavar: str, words: str, meaning: str) -> dict[str, Any]:
+    *first, last = choices = words.split()
+    text = f"{meaning}: {', '.join(first)} or {last}."
+    return {"metavar": metavar, "type": Words(choices), "help": text}
+
+
 # The keywords of `read_with_notes`.
 READING: dict[str, dict[str, Any]] = {
     "n": {"type": int, "help": "Units on test, of which FILE lists the first failures (Type II)."},
@@ -57,7 +84,23 @@ READING: dict[str, dict[str, Any]] = {
     "entry_column": _column("The age at which a unit came under observation."),
     "lower_column": _column("When a unit was last seen working."),
     "upper_column": _column("When a unit was first seen failed."),
-    "failure_value": {"metavar": "CODE", "help": "The status code that means a failure."},
+    "left_censored_column": _column("1 is a unit that had already failed at that time."),
+    "right_truncation_column": _column("The age beyond which no failure would be recorded."),
+    "start_column": _column("The date on which a unit went into service."),
+    "end_column": _column("The date on which it failed; blank if it is still running."),
+    "inspected_column": _column("How many units were inspected at each age."),
+    "failures_column": _column("How many of them had failed."),
+    "survivors_column": _column("How many of them were still working."),
+    "failure_value": _repeatable("CODE", "A status code that means a failure."),
+    "left_value": _repeatable("CODE", "A status code that means left-censored."),
+    "running_at": _choice("BOUND", "lower upper", "The time of a running unit with two bounds"),
+    "tally": _choice("KIND", "once new cumulative exact", "What a tally's failures are"),
+    "as_of": _repeatable("DATE", "When observation ended: a date, or a column of dates."),
+    "time_unit": _choice(
+        "UNIT", "seconds minutes hours days weeks months years", "For dates and durations"
+    ),
+    "date_order": _choice("ORDER", "dmy mdy ymd", "The order of day, month and year"),
+    "where": _repeatable("COLUMN=VALUE", "Read only the rows that have this value."),
     "sheet": {"metavar": "SHEET", "help": "The name or number of a workbook's sheet."},
     "encoding": {"metavar": "NAME", "help": "The encoding of a text file, such as cp1252."},
     "delimiter": {"metavar": "MARK", "help": "One character, 'tab', 'space' or 'none'."},

@@ -47,7 +47,8 @@ def member_faults(old, new):
 
 def flag_faults(old, new):
     for key in ("multiple", "nargs", "is_flag", "default"):
-        if new[key] != old[key]:
+        # An option that becomes repeatable can still be given once.
+        if new[key] != old[key] and not (key == "multiple" and new[key]):
             yield f"{key} was {old[key]} and is now {new[key]}"
     if new["required"] and not old["required"]:
         yield "it is now required"

@@ -21,7 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_FORMATS = (
-    (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or a workbook with a password"),
     (b"\x1f\x8b", "compressed with gzip"),
     (b"%PDF", "a PDF document"),
     (b"PAR1", "a Parquet file"),
@@ -85,7 +84,7 @@ def to_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
         notes.append(f"Read the text as {wide.upper()}.")
     elif re.search(rb"[\x01-\x08\x0e-\x19]", raw[:4096]):
         raise DataError(
-            "the file is neither text nor an .xlsx workbook. Save it as CSV or .xlsx, or name "
+            "the file is neither text nor a workbook. Save it as CSV or .xlsx, or name "
             f"its encoding with {option('encoding')}."
         )
     elif not _is_utf8(raw):

@@ -66,7 +66,7 @@ def assert_same(found, expected):
         "n,t\n1,12.5\n2,48\n3,1520.25\n",
         "id time\n1 12.5\n2 48\n3 1520.25\n",
         "Time,Hours\n09:30,12.5\n10:00,48\n11:15,1520.25\n",
-        "age,sex,futime\n61,0,12.5\n47,1,48\n55,1,1520.25\n",
+        "age,sex,futime\n61.5,0,12.5\n47,1,48\n55,1,1520.25\n",
         "time,failure mode\n12.5,crack\n48,wear\n1520.25,wear\n",
         "serial,time\n#17,12.5\n#18,48\n#19,1520.25\n",
     ],
@@ -290,7 +290,8 @@ def test_both_entry_points_take_the_same_options():
 def test_plain_text_needs_no_optional_library():
     code = (
         "import io, sys, jaxburr.io.tables.read as r; r.read_data(io.BytesIO(b'1\\n2'));"
-        "assert not {'openpyxl', 'charset_normalizer', 'pandas'} & set(sys.modules)"
+        "heavy = {'openpyxl', 'python_calamine', 'charset_normalizer', 'pandas'};"
+        "assert not heavy & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 

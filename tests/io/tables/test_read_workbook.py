@@ -3,6 +3,8 @@
 import datetime
 import io
 import zipfile
+from math import inf
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -11,6 +13,7 @@ from jaxburr.errors import DataError
 from jaxburr.io.tables import decoding
 from jaxburr.io.tables.read import read_data, read_with_notes
 
+FILES = Path(__file__).parent / "files"
 TABLE = [["Time (h)", "Failed"], [1.234, True], [950, False]]
 
 
@@ -100,3 +103,43 @@ def test_the_unpacked_size_is_limited(monkeypatch):
     monkeypatch.setattr(decoding, "MAX_BYTES", len(file.getvalue()))
     with pytest.raises(DataError, match="unpacked"):
         read_data(file)
+
+
+def test_dates(read):
+    day = datetime.datetime
+    rows = [["in", "out"], [day(2021, 1, 2), day(2021, 2, 1, 12)], [day(2021, 2, 3), None]]
+    file = workbook(about=[["Version", 2]], data=rows).read()
+    assert read.rows(file, as_of="2021-04-01") == {(30.5, 30.5): 1, (57, inf): 1}
+
+
+def test_durations(read):
+    rows = [["time"], [datetime.timedelta(hours=36)], [datetime.timedelta(hours=6)]]
+    assert times(read(workbook(data=rows).read())) == [6, 36]
+    assert times(read(workbook(data=rows).read(), time_unit="days")) == [0.25, 1.5]
+    assert "row 4" in read.error(workbook(data=[*rows, [2.5]]).read())
+
+
+def test_zeros_that_stand_in_for_results(read):
+    stale = io.BytesIO((FILES / "9a_formula_placeholders.xlsx").read_bytes())
+    assert "never calculated" in read.error(stale.getvalue())
+    saved = edited(
+        stale, b"1000,1,0)</f><v>0</v></c></row></", b"1000,1,0)</f><v>1</v></c></row></"
+    )
+    assert read(saved.read()).n_right == 1
+
+
+def test_an_uncalculated_column_that_has_no_role(read):
+    rows = [["time", "late", "status"], [5, "=A2>6", 1], [7, "=A3>6", 0]]
+    assert "never calculated" in read.warning(workbook(data=rows).read())
+    assert "never calculated" in read.error(workbook(data=[row[:2] for row in rows]).read())
+
+
+@pytest.mark.parametrize("name", ["book.xls", "book.ods"])
+def test_other_kinds_of_workbook(read, name):
+    file = (FILES / name).read_bytes()
+    assert "--sheet" in read.error(file)
+    assert read.rows(file, sheet="field", as_of="2021-04-01") == {(35, 35): 1, (57, inf): 1}
+    assert list(read(file, sheet=1, as_of="2021-04-01").columns["volts"]) == [1.125, 100]
+    assert read.rows(file, sheet="rig") == {(26.5, 26.5): 1, (6, inf): 1}
+    assert "row 3, column 'upper': '#" in read.error(file, sheet="errors")
+    assert "not a readable" in read.error(file[:700])

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from jaxburr.errors import DataError
-from jaxburr.io.tables import headings, layout
 from jaxburr.io.tables.cells import Grid, Row, check_rows
-from jaxburr.io.tables.numerals import is_number
-from jaxburr.io.tables.options import NO_DELIMITER, Options, option, quote
+from jaxburr.io.tables.formats import layout
+from jaxburr.io.tables.options import NO_DELIMITER, Choice, Options, advise, option, quote
+from jaxburr.io.tables.values import headings
+from jaxburr.io.tables.values.numerals import is_number
 
 _CANDIDATES = "\t;|, "
 _NAMES = {"\t": "tabs", ";": "semicolons", " ": "spaces"}
@@ -40,7 +41,24 @@ def read_text(text: bytes, options: Options, notes: list[str]) -> Grid:
         delimiter = _UNUSED
         # A lone pair of quotes is how a missing value is written, so it is not a blank line.
         lines = ('""""""' if line == '""\n' else line for line in lines)
-    return Grid(_rows(_bounded(lines), delimiter, 2 if declared else 1), delimiter)
+    rows = _rows(_bounded(lines), delimiter, 2 if declared else 1)
+    if delimiter == "\t" and _is_aligned(_split(_sample(text), delimiter)):
+        notes.append("Read a run of tabs as one, since they line the columns up.")
+        return Grid(((n, [c for c in cells if c.strip()]) for n, cells in rows), delimiter, True)
+    return Grid(rows, delimiter, delimiter == " ")
+
+
+def _is_aligned(rows: list[Row]) -> bool:
+    """Whether each row has as many values as the header has names, but not in the same places."""
+    rows = [row for row in rows if not layout.is_comment(layout.first_cell(row[1]))]
+    first = next((i for i, (_, cells) in enumerate(rows) if layout.has_number(cells)), 0)
+    if not first:
+        return False
+    places = {tuple(i for i, c in enumerate(cells) if c.strip()) for _, cells in rows[first - 1 :]}
+    # With an unnamed first column and blanks in another, the numbers can agree by chance.
+    is_indexed = not rows[first - 1][1][0] and len({len(c) for _, c in rows[first - 1 :]}) == 1
+    sizes = set(map(len, places))
+    return len(places) > 1 and len(sizes) == 1 and sizes != {1} and not is_indexed
 
 
 def _bounded(lines: Iterable[str]) -> Iterator[str]:
@@ -102,6 +120,10 @@ def _detect(lines: list[str], options: Options) -> str:
     for delimiter, rows in tables.items():
         header = layout.named_header(rows, options)
         if header is not None and _is_table(rows[header][1], rows[header + 1 :], delimiter):
+            return delimiter
+    for delimiter, rows in tables.items():
+        start = layout.first_dated_row(rows)
+        if start is not None and min(len(c) for _, c in rows[max(start - 1, 0) : start + 1]) > 1:
             return delimiter
     whole = _split(lines, _UNUSED)
     numbered = {n for rows in (whole, *tables.values()) for n, c in rows if layout.has_number(c)}
@@ -169,12 +191,25 @@ def _one_number_a_line(
         elif options.decimal is None and not (title and delimiter == ","):
             if delimiter == "," and any("." in text for _, text in body):
                 continue
+            one = ("it is one", {"delimiter": NO_DELIMITER})
+            two = _two_numbers([text.split(delimiter) for _, text in body], word)
             raise DataError(
-                f"line {split[0][0]}: {quote(split[0][1])} can be one number or two. For one "
-                f"number a line give {option('delimiter', NO_DELIMITER)}, and otherwise "
-                f"{option('delimiter', word)}."
+                f"line {split[0][0]}: {quote(split[0][1])} can be one number or two. "
+                + advise([one, *two])
             )
     return NO_DELIMITER
+
+
+def _two_numbers(rows: list[list[str]], word: str) -> list[Choice]:
+    """The readings of two columns with no header."""
+    both: Choice = ("both are times", {"delimiter": word, "time_column": "all"})
+    table = {"delimiter": word, "time_column": 1}
+    if {cells[-1] for cells in rows} <= {"0", "1"}:
+        return [
+            ("it is a time and 1 for a failure", table | {"status_column": 2}),
+            ("it is a time and 1 for a censored unit", table | {"censored_column": 2}),
+        ]
+    return [both, ("it is a time and a count", table | {"count_column": 2})]
 
 
 def _is_spaced_list(text: str) -> bool:

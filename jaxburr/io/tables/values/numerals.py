@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxburr.io.tables.cells import Column
-from jaxburr.io.tables.options import option, quote
+from jaxburr.io.tables.cells import UNCALCULATED, Column
+from jaxburr.io.tables.log import Log
+from jaxburr.io.tables.options import advise, option, quote
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", ".", "?", '""'})
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_DATE = re.compile(r"\d+([-/.])\d+\1\d+|\d+:\d\d")
+_DATE = re.compile(r"\d+([-/.])\d+\1\d+")
+_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,}$)")
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -53,8 +56,21 @@ def is_number(cell: str) -> bool:
     return any(grammar.fullmatch(cell) for grammar in _GRAMMARS.values())
 
 
-def decimal_mark(columns: Sequence[Column], delimiter: str | None, notes: list[str]) -> str:
-    """Find the decimal mark from the first number that can be read in only one way."""
+def is_error(cell: str) -> bool:
+    """Whether a cell starts as a spreadsheet's errors do, such as #DIV/0!."""
+    return bool(_SHEET_ERROR.match(cell))
+
+
+def to_hours(cell: str) -> float | None:
+    """Read hours:minutes or hours:minutes:seconds; None if the cell is neither."""
+    match = _CLOCK.fullmatch(cell.strip())
+    if match is None:
+        return None
+    return int(match[1]) + int(match[2]) / 60 + float((match[3] or "0").replace(",", ".")) / 3600
+
+
+def decimal_mark(columns: Sequence[Column], delimiter: str | None, log: Log) -> str | None:
+    """Find the decimal mark from the first number that can be read in only one way, if any."""
     doubts: list[tuple[Column, int, bool]] = []
     for column in columns:
         marked = np.zeros(len(column.cells), bool)
@@ -69,7 +85,7 @@ def decimal_mark(columns: Sequence[Column], delimiter: str | None, notes: list[s
             marks = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
             if len(marks) == 1:
                 if marks == [","]:
-                    notes.append(
+                    log.notes.append(
                         f"Read numbers with a decimal comma, as in {quote(cell)} on "
                         f"{column.place(int(index))}."
                     )
@@ -79,23 +95,21 @@ def decimal_mark(columns: Sequence[Column], delimiter: str | None, notes: list[s
         # Among whole numbers, or between semicolons, 1.234 may well be 1234.
         whole = np.strings.isdigit(column.cells) & (column.cells != "0")
         if has_comma or delimiter == ";" or (delimiter != "," and whole.any()):
-            raise _ambiguity(column, start)
+            log.ask(_ambiguity(column, start))
+            return None
     if doubts and delimiter != ",":
         column, start, _ = doubts[0]
-        notes.append(
+        log.notes.append(
             f"Read the point in {quote(column.cells[start])} as a decimal point; if it "
             f"separates thousands, use {option('decimal', ',')}."
         )
-    return "."
+    return "." if doubts else None
 
 
-def _ambiguity(column: Column, index: int) -> Exception:
+def _ambiguity(column: Column, index: int) -> str:
     cell = column.cells[index]
-    return column.error(
-        index,
-        f"can be {to_number(cell, '.'):g} or {to_number(cell, ','):g}. Give the decimal mark: "
-        f"{option('decimal', '.')} for the first, {option('decimal', ',')} for the second.",
-    )
+    choices = [(f"it is {to_number(cell, mark):g}", {"decimal": mark}) for mark in _NAMES]
+    return column.about(index, f"can be read with either decimal mark. {advise(choices)}")
 
 
 def parse(column: Column, mark: str, blank: float | None = None) -> NDArray[np.float64]:
@@ -136,14 +150,17 @@ def _parse_cell(column: Column, index: int, mark: str, blank: float | None) -> f
             f"does not fit the decimal {_NAMES[mark]} that this file is read with. Use one "
             f"decimal mark throughout, or set it with {option('decimal')}.",
         )
+    if _CLOCK.fullmatch(cell):
+        choice = ("it is the time elapsed, as hours:minutes[:seconds]", {"time_unit": "hours"})
+        raise column.error(index, f"may be a clock time. {advise([choice])}")
     if _DATE.match(cell):
         raise column.error(
-            index, "is a date or a clock time. Give the time elapsed as a plain number."
+            index,
+            f"is a date. Lifetimes need two columns of dates, {option('start_column')} and "
+            f"{option('end_column')}, or one of plain numbers.",
         )
     if cell.startswith("="):
-        raise column.error(
-            index, "is a formula with no saved result. Open the file in a spreadsheet and save it."
-        )
+        raise column.error(index, UNCALCULATED)
     raise column.error(
         index, "is not a number. Correct it, or start the row with # if it holds no data."
     )

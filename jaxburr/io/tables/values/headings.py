@@ -23,6 +23,33 @@ _IDENTIFIERS = _set(
     "subject patient case rank order unnamed part"
 )
 _COVARIATES = _set("sex gender group arm treatment trt rx batch lot site line shift")
+_MEASURES = _set(
+    "temp temperature celsius kelvin fahrenheit degc volt volts voltage kv mv amps current stress "
+    "load pressure psi ksi mpa gpa humidity rh speed rpm hz mm cm kg length diameter thickness "
+    "dose cost price year mode cause code"
+)
+_DATE_WORDS = _set("date dates datum fecha timestamp datetime дата 日期")
+_FAILURES = _set(
+    "failures failed fails fail events deaths dead died cracked broken defective "
+    "ausfalle ausgefallen defekt falhas fallas fallos defaillances guasti"
+)
+_FAILURE = _set("failure event death")
+_INSPECTED = _set("inspected tested examined checked exposed risk atrisk gepruft inspecionados")
+_SURVIVORS = _set("survivors survived surviving working alive passed unfailed uncracked intact ok")
+_WITHDRAWN = _set(
+    "suspensions suspended censored censor withdrawn withdrawals removed removals lost runouts"
+)
+_THINGS = _set(
+    "units items parts pieces devices samples specimens obs observations cases subjects patients "
+    "rep reps unidades unites pecas piezas teile"
+)
+_COUNTERS = _set("n no nr nb num number numbers total nombre numero")
+_QUANTITIES = _set(
+    "count counts qty quantity nrep occurrences anzahl stuckzahl quantidade qtd qtde cantidad "
+    "quantite effectif quantita aantal antal liczba ilosc pocet adet количество "
+    "数量 个数 個数 台数 件数"
+)
+_LINKS = _set("de di der von van found had have that")
 
 _NAMES = {
     "status": _set(
@@ -33,6 +60,7 @@ _NAMES = {
     "censored": _set(
         "censored right_censored suspended suspension cnsr survived alive running zensiert"
     ),
+    "left_censored": _set("left_censored nondetect non_detect below_detection_limit below_lod"),
     # These names are used with both conventions, so 0 and 1 do not say which is a failure.
     "indicator": _set(
         "cens censor censoring censor_indicator censoring_indicator censor_flag censoring_flag "
@@ -48,6 +76,7 @@ _NAMES = {
         "n_removed no_removed num_removed number_withdrawn units_withdrawn"
     ),
     "entry": _set("entry enter delayed_entry truncation left_truncation entry_age age_entry"),
+    "right_truncation": _set("right_truncation truncation_right right_trunc rtrunc"),
     "lower": _set(
         "lower left lo low lb from lower_bound lower_limit left_bound left_endpoint "
         "interval_start start_interval last_inspected last_inspection"
@@ -62,7 +91,7 @@ _NAMES = {
     "value": _set("t x y xi x_i ti t_i age value values data survival hour day week month year"),
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names}
-_TIMED = ("entry", "lower", "upper", "start", "end")
+_TIMED = ("entry", "right_truncation", "lower", "upper", "start", "end")
 
 TIME_KINDS = frozenset({"time", "value", "lower", "upper", "end"})
 """The kinds of name that show a row to be a header."""
@@ -124,3 +153,47 @@ def is_identifier(name: str) -> bool:
 def is_covariate(name: str) -> bool:
     """Whether a name is that of a grouping, whose 0 and 1 say nothing about censoring."""
     return bool(_COVARIATES.intersection(words(name)))
+
+
+def is_measure(name: str) -> bool:
+    """Whether a name is that of something measured or coded, and so not counted."""
+    unit = re.search(r"[(\[]\s*(°?[CFK]|%|[kmM]?(V|A|N|W|Pa|Hz|m|g)|psi|ksi|rpm)\s*[)\]]", name)
+    return bool(unit or _MEASURES.intersection(words(name)))
+
+
+def is_date(name: str) -> bool:
+    """Whether a name says that its column holds dates."""
+    return bool(_DATE_WORDS.intersection(words(name)))
+
+
+def has_counter(name: str) -> bool:
+    """Whether a name has a word like "number", even as a prefix."""
+    every = words(name)
+    return bool(_QUANTITIES.intersection(every)) or bool(re.match("n|total", " ".join(every)))
+
+
+def counted(name: str) -> str | None:
+    """What a name such as "No. of failures" would count, if its column held counts.
+
+    That is "units", "failures", "inspected", "survivors" or "removed".
+    """
+    every = [word for word in words(name) if word not in _FILLERS | _LINKS]
+    known = _THINGS | _FAILURES | _FAILURE | _INSPECTED | _WITHDRAWN
+    if len(every) == 1 and (glued := re.fullmatch("(num|nb|n)(.+)", every[0])):
+        every = list(glued.groups()) if glued[2] in known else every
+    rest = set(every) - _COUNTERS - _QUANTITIES - _THINGS
+    # "No. of units" counts them, and "unit no." names one.
+    is_count = bool(_QUANTITIES.intersection(every) or _COUNTERS.intersection(every[:1]))
+    if not rest:
+        return "units" if is_count and set(every) - _COUNTERS else None
+    if "not" in rest and len(rest) == 2 and rest & _FAILURES:
+        return "survivors"
+    for kind, names in (
+        ("failures", _FAILURES | _FAILURE if is_count else _FAILURES),
+        ("inspected", _INSPECTED if rest != {"risk"} or len(words(name)) > 1 else set()),
+        ("survivors", _SURVIVORS),
+        ("removed", _WITHDRAWN),
+    ):
+        if rest <= names:
+            return kind
+    return None

@@ -6,20 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-import numpy as np
-
 from jaxburr.errors import DataError
-from jaxburr.io.tables import headings
-from jaxburr.io.tables.cells import HEAD_ROWS, Column, Grid, Row, StoredNumber, check_rows
-from jaxburr.io.tables.numerals import MISSING, is_number
+from jaxburr.io.tables.cells import HEAD_ROWS, Grid, Row, Uncalculated
 from jaxburr.io.tables.options import Options, listing, option, quote
+from jaxburr.io.tables.values import dates, headings
+from jaxburr.io.tables.values.numerals import MISSING, is_error, is_number
 
 TOP_ROWS = 200
 """The header must be among this many rows that are not blank."""
 
 _CELLS = 500
-_CHUNK = 2048
-_SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,}$)")
 _REMARK = ("#", "```", "//")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|summe|sum|gesamt|mean|average|median|std\.? ?dev\.?):?", re.IGNORECASE
@@ -32,12 +28,20 @@ _DAMAGED_VALUE = re.compile(
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's column names (None if it has none), its first data rows, and the rest."""
+    """A table's column names (None if it has none), its first data rows, and the rest.
+
+    Where rows were chosen, `unchosen` is the head of the whole table.
+    """
 
     names: list[str] | None
     head: list[Row]
     rest: Iterator[Row]
     grid: Grid
+    unchosen: Sequence[Row] = ()
+
+    @property
+    def width(self) -> int:
+        return len(self.names or self.head[0][1])
 
     def label(self, index: int) -> str:
         """Name a column for a message."""
@@ -55,12 +59,12 @@ def first_cell(cells: list[str]) -> str:
 
 def is_comment(first: str) -> bool:
     """Whether a row that starts with this cell is a comment."""
-    return first.startswith(_REMARK) and not _SHEET_ERROR.match(first)
+    return first.startswith(_REMARK) and not is_error(first)
 
 
 def has_number(cells: list[str]) -> bool:
-    """Whether a row holds a number."""
-    return any(map(is_number, cells[:_CELLS]))
+    """Whether a row holds a number, or a formula that may give one."""
+    return any(is_number(cell) or isinstance(cell, Uncalculated) for cell in cells[:_CELLS])
 
 
 def all_numbers(cells: list[str]) -> bool:
@@ -111,7 +115,29 @@ def named_header(rows: Sequence[Row], options: Options) -> int | None:
     return index
 
 
+def first_dated_row(rows: Sequence[Row]) -> int | None:
+    """Where a table of dates begins, if that is what the rows hold. It need not have numbers."""
+    rows = [(i, cells[:_CELLS]) for i, (_, cells) in enumerate(rows)]
+    rows = [(i, cells) for i, cells in rows if not is_comment(first_cell(cells))]
+    found = [sum(map(dates.is_moment, cells)) for _, cells in rows]
+    if max(found, default=0) < (2 if any(has_number(cells) for _, cells in rows) else 1):
+        return None
+    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
+    # A title may have a date too, but the header below it has none, and fills every column.
+    for k in range(1, len(rows)):
+        is_header = not found[k - 1] and not has_number(rows[k - 1][1])
+        is_wide = filled[k - 1] >= max(filled[k:]) - 1 and filled[k - 1] > 1
+        if is_header and is_wide and found[k] and 2 * sum(map(bool, found[k:])) > len(found[k:]):
+            return rows[k][0]
+    first = next(k for k, count in enumerate(found) if count)
+    return rows[first][0] if all(found[first:]) else None
+
+
 def _first_data_row(rows: Sequence[Row]) -> int | None:
+    if (dated := first_dated_row(rows)) is not None and not any(
+        all_numbers(cells) for _, cells in rows[:dated]
+    ):
+        return dated
     data = [_holds_data(cells) for _, cells in rows]
     for index, (_, cells) in enumerate(rows):
         if data[index] and (all_numbers(cells) or all(data[index : index + 2])):
@@ -137,7 +163,7 @@ def _split_top(top: list[Row], grid: Grid, options: Options) -> tuple[int | None
         return None, start
     line, cells = top[above[-1]]
     first = first_cell(cells)
-    if first.lower() in MISSING or _DAMAGED_VALUE.fullmatch(first) or _SHEET_ERROR.match(first):
+    if first.lower() in MISSING or _DAMAGED_VALUE.fullmatch(first) or is_error(first):
         raise DataError(
             f"{grid.unit} {line}: {quote(first)} is neither a number nor a usual column name. "
             f"Correct it, or if it is a name, give it as {option('time_column')}."
@@ -232,84 +258,3 @@ def _data_rows(
     for kind, lines in skipped.items():
         plural = "s" if len(lines) > 1 else ""
         notes.append(f"Skipped {kind} {unit}{plural} {listing(sorted(lines))}.")
-
-
-def _chunks(layout: Layout) -> Iterator[list[Row]]:
-    yield layout.head
-    while chunk := list(islice(layout.rest, _CHUNK)):
-        yield chunk
-
-
-class _Collector:
-    """Gathers a column in compact arrays, so that no Python string is kept for each cell."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.cells: list[np.ndarray] = []
-        self.stored: list[np.ndarray] = []
-
-    def add(self, cells: list[str]) -> None:
-        self.cells.append(np.array(list(map(str.strip, cells)), np.dtypes.StringDType()))
-        if self.grid.delimiter is None:
-            self.stored.append(np.array([isinstance(c, StoredNumber) for c in cells], bool))
-
-    def column(self, label: str, lines: np.ndarray) -> Column:
-        cells = np.concatenate(self.cells)
-        self.cells.clear()
-        stored = np.concatenate(self.stored) if self.stored else np.zeros(len(cells), bool)
-        return Column(label, cells, stored, lines, self.grid.unit)
-
-
-def collect_columns(layout: Layout, indices: dict[str, int]) -> dict[str, Column]:
-    """Read the rest of a table, keeping the columns in `indices`."""
-    width = len(layout.names or layout.head[0][1])
-    needed = max(indices.values()) + 1
-    collectors = {role: _Collector(layout.grid) for role in indices}
-    lines, count = [], 0
-    for chunk in _chunks(layout):
-        count += len(chunk)
-        check_rows(count)
-        for line, cells in chunk:
-            if len(cells) != width:
-                _check_width(layout, line, cells, width)
-            if len(cells) < needed:
-                cells.extend([""] * (needed - len(cells)))
-        lines.append(np.array([line for line, _ in chunk], np.int64))
-        for role, index in indices.items():
-            collectors[role].add([cells[index] for _, cells in chunk])
-    numbers = np.concatenate(lines)
-    return {
-        role: collectors[role].column(layout.label(index), numbers)
-        for role, index in indices.items()
-    }
-
-
-def _check_width(layout: Layout, line: int, cells: list[str], width: int) -> None:
-    delimiter = layout.grid.delimiter
-    # Between spaces an empty cell leaves no trace, and would shift the cells after it.
-    if delimiter is not None and (first_cell(cells[width:]) or delimiter == " "):
-        raise DataError(
-            f"line {line}: {quote(delimiter.join(cells))} has {len(cells)} cells, but the table "
-            f"has {width} columns. Put quotes around a value that contains {delimiter!r}, or "
-            f"set {option('delimiter')}."
-        )
-
-
-def collect_list(layout: Layout) -> Column:
-    """Read the rest of a plain list, in which every cell is a time."""
-    collector, lines, count = _Collector(layout.grid), [], 0
-    for chunk in _chunks(layout):
-        values: list[str] = []
-        sizes = []
-        for _, cells in chunk:
-            while not cells[-1].strip():
-                cells.pop()
-            if layout.grid.delimiter is None:
-                cells = [cell for cell in cells if cell]
-            values += cells
-            sizes.append(len(cells))
-        count += len(values)
-        check_rows(count)
-        collector.add(values)
-        lines.append(np.repeat([line for line, _ in chunk], sizes))
-    return collector.column("", np.concatenate(lines))

@@ -1,0 +1,1 @@
+"""From the columns that have a role to a sample."""

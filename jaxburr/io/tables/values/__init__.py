@@ -1,0 +1,1 @@
+"""What one cell or heading says: a number, a date, a status code."""
