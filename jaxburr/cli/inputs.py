@@ -43,8 +43,10 @@ class Inputs:
 def read(
     file: str, reading: Mapping[str, Any], uses: Uses | None = None
 ) -> tuple[Data, dict[str, Any]]:
-    data, notes = read_with_notes(file, uses, **reading)
-    return data, findings.about_data(data, "standard input" if file == "-" else file, notes)
+    warnings: list[str] = []
+    data, notes = read_with_notes(file, uses, warnings.append, **reading)
+    about = findings.about_data(data, "standard input" if file == "-" else file, notes)
+    return data, about | {"warnings": warnings}
 
 
 def gather(

@@ -45,6 +45,13 @@ def test_dates_and_chosen_rows(command):
     assert "the weeks from start to end" in " ".join(data["notes"])
 
 
+def test_the_reader_warns(command):
+    Path("ages.csv").write_text("time,age\n5,61\n8,47\n9,50\n")
+    words = "fit ages.csv --family weibull --json"
+    assert "column 'age' might be counts" in command(words).json()["warnings"][0]
+    assert command(f"{words} --count-column none").json()["data"]["warnings"] == []
+
+
 def test_the_choices_are_those_of_the_reader():
     assert {name: tuple(options.READING[name]["type"].choices) for name in CHOICES} == CHOICES
 

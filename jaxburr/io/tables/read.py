@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from jaxburr.errors import DataError, EstimationWarning
@@ -114,26 +115,28 @@ def read_data(
         (1, 1)
     """
     given = locals()
-    sample, log = _read_or_refuse(source, Uses(), {x.name: given[x.name] for x in fields(Options)})
+    doubts: list[str] = []
+    options = {field.name: given[field.name] for field in fields(Options)}
+    sample, notes = read_with_notes(source, None, doubts.append, **options)
     if explain is not None:
-        for note in log.notes:
+        for note in notes:
             explain(note)
+    for doubt in doubts:
+        warnings.warn(doubt, EstimationWarning, stacklevel=2)
     return sample
 
 
 def read_with_notes(
-    source: Source, uses: Uses | None = None, **options: Any
+    source: Source,
+    uses: Uses | None = None,
+    warn: Callable[[str], Any] = partial(warnings.warn, category=EstimationWarning),
+    **given: Any,
 ) -> tuple[Data, list[str]]:
     """Read a file as `read_data` does, and return also a sentence for each decision made."""
-    sample, log = _read_or_refuse(source, uses or Uses(), options)
-    return sample, log.notes
-
-
-def _read_or_refuse(source: Source, uses: Uses, given: dict[str, Any]) -> tuple[Data, Log]:
     options, log = Options(**{name: x for name, x in given.items() if several(x)}), Log()
     try:
         try:
-            sample = _read(source, options, uses, log)
+            sample = _read(source, options, uses or Uses(), log)
         except DataError:
             # An error that follows a question may come of the guess that stood in for its answer.
             log.settle()
@@ -146,8 +149,8 @@ def _read_or_refuse(source: Source, uses: Uses, given: dict[str, Any]) -> tuple[
             name = "standard input" if source == "-" else path if path.isprintable() else repr(path)
         raise DataError(f"Cannot read {name}: {error}") from error.__cause__
     for warning in log.warnings:
-        warnings.warn(warning, EstimationWarning, stacklevel=3)
-    return sample, log
+        warn(warning)
+    return sample, log.notes
 
 
 def _open(source: Source, options: Options, notes: list[str]) -> Grid:
