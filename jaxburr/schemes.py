@@ -1,5 +1,6 @@
 """Designs of life tests, for `jaxburr.Study`. Each has `sample(key, dist)`, which gives data."""
 
+from jaxburr.study.schemes.by_row import ByGroup, ByRow
 from jaxburr.study.schemes.composite import (
     BinomialRemovals,
     GeneralizedProgressiveHybrid,
@@ -22,6 +23,8 @@ from jaxburr.study.schemes.standard import (
 __all__ = [
     "AdaptiveProgressive",
     "BinomialRemovals",
+    "ByGroup",
+    "ByRow",
     "Complete",
     "GeneralizedProgressiveHybrid",
     "Hybrid",
