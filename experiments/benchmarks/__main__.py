@@ -25,6 +25,8 @@ ROWS = {
     "eager-losses": "single.eager_losses_row",
     "posterior": "single.posterior_row",
     "mle": "single.mle_row",
+    "regression": "regression.rossi_row",
+    "million": "regression.million_row",
     "table": "table.table_row",
     "own-family": "since_release.own_family_row",
     "readme": "since_release.readme_row",

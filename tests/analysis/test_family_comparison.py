@@ -43,7 +43,7 @@ def test_data_that_cannot_be_tested_are_still_ranked():
 
 
 def test_the_default_families_are_those_with_a_scale():
-    names = {family.__name__ for family in _checked_families(None)}
+    names = set(_checked_families(None, jb.data.complete([1.0])))
     assert len(names) == 7
     assert not names & {"Burr12", "GenExp"}
 

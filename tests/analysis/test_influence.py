@@ -13,7 +13,7 @@ slopes_of = jax.jit(jax.grad(lambda terms: terms.log_likelihood(DIST)))
 
 
 def observations(data):
-    terms = influence.separated(data)
+    terms, _ = influence.separated(data, jb.Weibull)
     return influence.observations(data, terms, jax.device_get(slopes_of(terms)))
 
 
