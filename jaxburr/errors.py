@@ -41,7 +41,7 @@ _MESSAGES = {
     Status.INACCURATE: (
         "The result is not accurate enough. If a family's formula loses digits, write the small "
         "tail directly, with jnp.log1p and jnp.expm1. For quadrature, use a smooth functional or a "
-        "more informative prior, or sample from the log-posterior with MCMC."
+        "more informative prior. For a sample, ask for more draws, or use method='nuts'."
     ),
     Status.INVALID_INPUT: (
         "The data, a hyperparameter or an argument is invalid: repeat the call outside jit and "
@@ -52,7 +52,7 @@ _MESSAGES = {
         "use losses that take a logarithm or a power on positive quantities only."
     ),
     Status.APPROXIMATION_FAILED: (
-        "The approximation breaks down for this posterior and loss: use method='quadrature'."
+        "The approximation breaks down for this posterior and loss: use method='auto'."
     ),
 }
 

@@ -71,11 +71,13 @@ def compare_methods(
     """`post.estimate(phi, loss)` by each method. A failure shows as a status and never raises.
 
     The exact value is the conjugate one where that applies, and otherwise that of quadrature.
+    Importance sampling stands in where neither does. NUTS runs only for a posterior that uses it.
 
     >>> print(compare_methods(post, Reliability(0.5), losses.Linex(5.0)))
     """
     functional, rule = single_question(post, phi, loss, "compare_methods")
     found, skipped, reference, exact = {}, {}, None, np.nan
+    usual = pick_method("auto", solver_of(post).problem)
     for name in METHODS:
         if name == "auto":
             continue
@@ -84,7 +86,10 @@ def compare_methods(
         except DataError as error:
             skipped[name] = str(error)
             continue
-        other = post if method is solver_of(post).method else with_solver(post, method=method)
+        is_own = method is solver_of(post).method
+        if method.is_sampled and not is_own and method is not usual:
+            continue
+        other = post if is_own else with_solver(post, method=method)
         with noted_warnings() as notes:
             estimate = other.estimate(functional, rule, throw=False)
         if estimate.status != Status.OK:

@@ -131,7 +131,8 @@ def forecast(state: Method, event: Outlasts, p: Real) -> Answer:
         hazard = -jnp.log(
             jnp.where(chance.status == 0, jnp.clip(chance.value, 1e-300, 1 - 1e-16), 1e-300)
         )
-        return jnp.log(hazard / -log_beyond), chance.doubt / hazard
+        relative = chance.error / chance.value if state.is_sampled else chance.doubt
+        return jnp.log(hazard / -log_beyond), relative / hazard
 
     guess = (-event.y if is_lower else event.y) - 1.0
     root = find_root(
@@ -144,6 +145,10 @@ def forecast(state: Method, event: Outlasts, p: Real) -> Answer:
     status = first_failure(flag(~root.found | (jnp.abs(root.residual) > _JUMP), failure))
     # Far beyond the range of a float, only the relative error of the log-time can be small.
     doubt = error / jnp.maximum(1.0, jnp.abs(lax.stop_gradient(value)) / _HUGE_LOG_TIME)
+    if state.is_sampled:
+        # The error in the chance, over the standard deviation of whether one draw is beyond.
+        chance = root.extra * -log_beyond * jnp.exp(log_beyond)
+        doubt = chance / jnp.sqrt(p * (1 - p))
     if state.is_approximation:
         error, doubt = np.nan, jnp.where(root.extra == np.inf, np.inf, 0.0)
     return state.judged(value, error, doubt, status)

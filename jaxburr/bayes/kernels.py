@@ -11,6 +11,7 @@ from jax import lax
 
 from jaxburr.bayes.events import Outlasts, forecast
 from jaxburr.bayes.methods.base import Method
+from jaxburr.bayes.methods.diagnostics import Diagnostics
 from jaxburr.bayes.methods.tails import probe_tails
 from jaxburr.classical import effort
 from jaxburr.classical.search import search_work
@@ -28,19 +29,23 @@ from jaxburr.numerics.relay import Finish
 
 # The most numbers that the elements of an array of times may hold in memory together.
 _AT_ONCE = 300_000
+# About how often a draw reads the data.
+_PASSES_A_DRAW = 6
 
 State = Method[Any]
 
 
 def dimension(problem: Problem) -> int:
     """The key to the tables of `effort`."""
-    return min(len(problem.free), max(effort.TARGET))
+    return effort.dimension_key(len(problem.free))
 
 
-@kernel("a posterior", work=lambda problem, method, level: method.work(problem, level))
-def prepare(problem: Problem, *, method: type[State], level: int) -> tuple[State, Answer]:
+@kernel("a posterior", work=lambda problem, seed, method, level: method.work(problem, level))
+def prepare(
+    problem: Problem, seed: Integer, *, method: type[State], level: int
+) -> tuple[State, Answer]:
     """The posterior and its log evidence."""
-    state = method.prepare(problem, level)
+    state = method.prepare(problem, level, seed=seed)
     return state, _evidence(state)
 
 
@@ -52,13 +57,29 @@ def evidence(state: State, moving: Problem) -> Answer:
 
 def _evidence(state: State) -> Answer:
     answer = state.log_evidence()
-    inaccurate = flag(answer.doubt > effort.REFUSE[dimension(state.problem)], Status.INACCURATE)
+    refuse = state.tolerance(dimension(state.problem)).refuse
+    inaccurate = flag(answer.doubt > refuse, Status.INACCURATE)
     return replace(answer, status=first_failure(answer.status, inaccurate))
 
 
 @kernel("a posterior")
 def centre(state: State) -> Model:
     return state.problem.dist(state.centre())
+
+
+@kernel("the diagnostics of a sample")
+def diagnostics(state: State) -> Diagnostics | None:
+    return state.diagnostics()
+
+
+def _draw_work(state: State, key: Array, *, count: int) -> float:
+    return state.work(state.problem, state.level) + _PASSES_A_DRAW * count * state.problem.work()
+
+
+@kernel("draws from a posterior", work=_draw_work)
+def draws(state: State, key: Array, *, count: int) -> Array:
+    """A row for each free parameter."""
+    return jnp.stack(jax.vmap(state.problem.parameters)(tuple(state.draw(key, count))))
 
 
 def way(request: Request, alternative: bool) -> tuple[bool | None, bool]:
@@ -124,7 +145,7 @@ def respond(
         status = first_failure(
             flag(~jnp.asarray(valid), Status.INVALID_INPUT),
             answer.status,
-            flag(answer.doubt > effort.REFUSE[dim], Status.INACCURATE),
+            flag(answer.doubt > state.tolerance(dim).refuse, Status.INACCURATE),
         )
         return stored(replace(answer, status=status, doubt=jnp.where(valid, answer.doubt, 0.0)))
 
@@ -144,7 +165,7 @@ def respond_blindly(state: State, phi: Functional, request: Request) -> Answer:
     if not state.has_alternative(dim, phi, request):
         return first
     second = lambda: less_doubtful(first, attempt(True))
-    return lax.cond(any_lane(first.doubt > effort.TARGET[dim]), second, lambda: first)
+    return lax.cond(any_lane(first.doubt > state.tolerance(dim).target), second, lambda: first)
 
 
 @kernel("a posterior estimate", summary=lambda old, new: np.size(old.value))

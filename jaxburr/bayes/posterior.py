@@ -10,11 +10,21 @@ import numpy as np
 from jaxburr.bayes import kernels
 from jaxburr.bayes.events import future_event
 from jaxburr.bayes.methods.choice import pick_method
+from jaxburr.bayes.methods.diagnostics import Diagnostics
+from jaxburr.bayes.methods.sampled.nuts import Nuts
 from jaxburr.bayes.prediction import Prediction
 from jaxburr.bayes.solver import Solver
 from jaxburr.bayes.summary import posterior_report
 from jaxburr.classical import effort
-from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
+from jaxburr.classical.results import (
+    Estimate,
+    Interval,
+    Reported,
+    choose,
+    masked,
+    settle,
+    whole_number,
+)
 from jaxburr.classical.search import find_mode, search_work
 from jaxburr.classical.summary import quantities as shown
 from jaxburr.classical.summary.cells import family_line
@@ -28,7 +38,7 @@ from jaxburr.compiling.record import (
     replace,
 )
 from jaxburr.compiling.traced import concrete, is_traced
-from jaxburr.compiling.types import Array, Boolean, Numbers, Real
+from jaxburr.compiling.types import Array, Boolean, Integer, Numbers, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model import priors
 from jaxburr.model.base import Model
@@ -46,12 +56,14 @@ from jaxburr.model.requests import Fractile, Shortest
 from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import first_failure, flag
 from jaxburr.numerics.links import from_real
+from jaxburr.numerics.sampling.chains import CHAINS
 
 # A search that has run this far in an unconstrained coordinate is at an end of its range.
 _AT_AN_END = 15.0
 # An estimated relative error that suffices for a table. An estimate is that of a grid with half
 # the nodes, so the true error is less.
 _SHOWN = 1e-4
+_MOST_DRAWS = 2**21
 _KINDS = ("equal_tailed", "hpd")
 
 M = TypeVar("M", bound=Model, covariant=True)
@@ -65,13 +77,17 @@ def posterior(
     method: str = "auto",
     *,
     throw: bool = True,
+    seed: Integer = 0,
+    draws: int | None = None,
 ) -> "Posterior[M]":
     """The posterior of a family's free parameters.
 
     `prior` is a dict with a prior for each free parameter, a joint prior, or None for
-    `priors.default`. `method` is "conjugate", "quadrature", "tierney_kadane", "lindley", or "auto"
-    for conjugate where it applies and quadrature elsewhere. Nothing is computed until something
-    is asked; `throw` is the default for those calls.
+    `priors.default`. `method` is "conjugate", "quadrature", "importance", "nuts",
+    "tierney_kadane", "lindley", or "auto" for the first of these that applies: quadrature up to
+    four free parameters, and importance sampling beyond. The two that sample take a `seed`, and
+    the least number of `draws`. Nothing is computed until something is asked; `throw` is the
+    default for those calls.
 
     >>> post = posterior(Burr12, data, priors.AlHussainiJaheen(1, 1, 1, 1))
     >>> post.estimate(Reliability(0.5), losses.Linex(5.0)).value
@@ -80,7 +96,9 @@ def posterior(
     problem = make_problem(family, data, fixed)
     prior = priors.default(problem.model, data, problem.fixed) if prior is None else prior
     problem = replace(problem, prior=bind_prior(prior, problem.model, problem.fixed))
-    return Posterior(data, Solver(problem, pick_method(method, problem), throw))
+    chosen = pick_method(method, problem)
+    least = _least_level(chosen, problem, draws)
+    return Posterior(data, Solver(problem, chosen, throw, seed=_checked_seed(seed), least=least))
 
 
 class Posterior(Summarised, Record, Generic[M]):
@@ -123,6 +141,27 @@ class Posterior(Summarised, Record, Generic[M]):
     def status(self) -> Reported:
         """Whether the posterior exists and could be computed. This never raises."""
         return settle(self._solver.evidence().status, False, None)
+
+    @property
+    def diagnostics(self) -> Diagnostics | None:
+        """The effective sample size, and R-hat or Pareto k. None unless the method samples."""
+        return self._solver.diagnostics()
+
+    def sample(self, key: Array | int, n: int, *, throw: bool | None = None) -> dict[str, Array]:
+        """`n` draws of each free parameter, by a JAX key or a seed, as ArviZ takes them.
+
+        Each array has a row for each chain: four by NUTS if four divides `n`, and otherwise one.
+        Tierney-Kadane and Lindley define no joint distribution, so theirs are those of "auto".
+
+        >>> arviz.from_dict({"posterior": post.sample(jax.random.key(0), 4000)})
+        """
+        solver, n = self._solver, whole_number(n, "n", 1, _MOST_DRAWS)
+        if solver.method.is_approximation:
+            exact = lambda: replace(self._solver, method=pick_method("auto", self._problem))
+            solver = solver.remember("exact", exact)
+        chains = CHAINS if solver.method is Nuts and n % CHAINS == 0 else 1
+        rows = _host(solver.draws(_checked_key(key), n, throw)).reshape(-1, chains, n // chains)
+        return {name: rows[self._problem.free.index(name)] for name in self.parameters}
 
     def estimate(
         self, phi: FunctionalLike, loss: LossLike = None, *, throw: bool | None = None
@@ -265,7 +304,8 @@ def with_solver(post: Posterior[M], **changes: object) -> Posterior[M]:
 
 def for_display(post: Posterior[M]) -> Posterior[M]:
     """A posterior that refines no further than five digits can show."""
-    return with_solver(post, enough=_SHOWN) if len(post.parameters) == 3 else post
+    is_dear = len(post.parameters) == 3 and post.method == "quadrature"
+    return with_solver(post, enough=_SHOWN) if is_dear else post
 
 
 @kernel("a posterior mode", work=lambda problem, level: search_work(problem))
@@ -284,6 +324,35 @@ def _mode(problem: Problem, *, level: int) -> tuple[Model, Array]:
         flag(~is_valid(problem), Status.INVALID_INPUT), jnp.where(at_an_end & runs, 0, mode.status)
     )
     return problem.dist(mode.x), status
+
+
+def _least_level(method: type[kernels.State], problem: Problem, draws: int | None) -> int:
+    if draws is None:
+        return effort.STANDARD
+    draws, level = whole_number(draws, "draws", 1, _MOST_DRAWS), effort.STANDARD
+    while method.is_sampled and method.points(problem, level) < draws:
+        level += 1
+    return level
+
+
+def _checked_seed(seed: Integer) -> Integer:
+    if is_traced(seed) and jnp.issubdtype(jnp.result_type(seed), np.integer) and not np.ndim(seed):
+        return seed
+    is_array = isinstance(seed, jax.Array | np.ndarray) and not is_traced(seed)
+    if is_array and not np.ndim(seed) and jnp.issubdtype(jnp.result_type(seed), np.integer):
+        seed = int(seed)
+    return np.uint64(whole_number(seed, "seed", 0, 2**63 - 1))
+
+
+def _checked_key(key: Array | int) -> Array:
+    kind, shape = getattr(key, "dtype", None), getattr(key, "shape", ())
+    if kind is not None and jax.dtypes.issubdtype(kind, jax.dtypes.prng_key) and not shape:
+        return cast(Array, key)
+    if kind == np.uint32 and shape == (2,):
+        return jax.random.wrap_key_data(key)
+    if shape:
+        raise DataError(f"key must be one jax.random.key or a seed, got an array of shape {shape}")
+    return jax.random.key(_checked_seed(key))
 
 
 def _named_losses(losses: Iterable[LossLike]) -> list[tuple[str, Loss]]:

@@ -10,20 +10,23 @@ from jax.extend.core import get_opaque_trace_state
 
 from jaxburr.bayes import kernels
 from jaxburr.bayes.kernels import State
+from jaxburr.bayes.methods.diagnostics import Diagnostics
 from jaxburr.classical import effort
 from jaxburr.classical.delegation import current_delegate
-from jaxburr.classical.effort import Effort
+from jaxburr.classical.effort import Effort, Tolerance
 from jaxburr.classical.results import Estimate, Interval, Reported, masked, settle
 from jaxburr.compiling.identity import current_code
 from jaxburr.compiling.kernel import How
 from jaxburr.compiling.record import Record, fields_of, replace, static, value_key
 from jaxburr.compiling.traced import concrete, is_traced, values_are_known
-from jaxburr.errors import EstimationWarning, Status
+from jaxburr.compiling.types import Array, Integer
+from jaxburr.errors import DataError, EstimationWarning, Status
 from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, Fractile, Request, Shortest
 from jaxburr.numerics.arrays import first_failure
+from jaxburr.numerics.derivatives import attach
 
 T = TypeVar("T")
 
@@ -34,31 +37,66 @@ _MOST_REMEMBERED = 1000
 class Solver(Record):
     """A problem with its method. `throw` is the default for failures.
 
-    `enough` is a relative error that suffices, for callers that print few digits.
+    `enough` is a relative error that suffices, for callers that print few digits. A method
+    that samples takes the `seed`, and begins at the level `least`.
     """
 
     problem: Problem
     method: type[State] = static()
     throw: bool = static()
     enough: float = static(default=0.0)
+    seed: Integer = 0
+    least: int = static(default=effort.STANDARD)
+
+    @property
+    def _tolerance(self) -> Tolerance:
+        return self.method.tolerance(kernels.dimension(self.problem))
+
+    @property
+    def _ladder(self) -> list[Effort]:
+        ladder = self.method.ladder(kernels.dimension(self.problem))
+        return [rung for rung in ladder if rung.level >= self.least] or [Effort(self.least)]
+
+    @property
+    def _blind_level(self) -> int:
+        return max(self.method.blind_level(kernels.dimension(self.problem)), self.least)
 
     def evidence(self) -> Answer:
-        dim = kernels.dimension(self.problem)
-        if not values_are_known(self.problem):
-            return self._prepared(self.method.blind_level(dim))[1]
+        if not self._is_known():
+            return self._prepared(self._blind_level)[1]
 
         def attempt(rung: Effort) -> Answer:
             state, answer = self._prepared(rung.level)
             return kernels.evidence(state, self.problem) if is_traced(self.problem) else answer
 
-        return self._climb([r for r in self.method.ladder(dim) if not r.alternative], attempt)
+        return self._climb([r for r in self._ladder if not r.alternative], attempt)
 
     def state(self) -> State:
         """The posterior as it is first prepared."""
-        return self._prepared(effort.STANDARD)[0]
+        return self._prepared(self.least if self._is_known() else self._blind_level)[0]
+
+    def settled(self) -> tuple[State, Answer]:
+        """The posterior and its evidence at the first level that leaves no doubt, or the last."""
+        if not self._is_known():
+            return self._prepared(self._blind_level)
+        for rung in self._ladder:
+            found = self._prepared(rung.level)
+            if np.asarray(found[1].doubt) <= self._tolerance.target:
+                break
+        return found
+
+    def diagnostics(self) -> Diagnostics | None:
+        return kernels.diagnostics(self.settled()[0]) if self.method.is_sampled else None
+
+    def draws(self, key: Array, count: int, throw: bool | None) -> Array:
+        """A row for each free parameter."""
+        state, evidence = self.settled()
+        status = self._settled(evidence, throw, lambda: "draws from the posterior")
+        found = masked(kernels.draws(state, key, count=count), status)
+        return attach(_no_derivative, found, self.problem) if is_traced(self.problem) else found
 
     def ask(self, phi: Functional, request: Request) -> Answer:
-        if delegate := current_delegate():
+        if self._is_as_in_studies() and (delegate := current_delegate()):
             return delegate.ask(self.problem, self.method, phi, request)
 
         def compute() -> tuple[Answer, bool]:
@@ -107,31 +145,36 @@ class Solver(Record):
     def __getstate__(self) -> dict[str, Any]:
         return fields_of(self)
 
+    def _is_known(self) -> bool:
+        return values_are_known((self.problem, self.seed))
+
+    def _is_as_in_studies(self) -> bool:
+        is_usual = self.least == effort.STANDARD and concrete(self.seed) == 0
+        return is_usual or not self.method.is_sampled
+
     def _centre(self) -> Model:
-        blind = self.method.blind_level(kernels.dimension(self.problem))
-        level = effort.STANDARD if values_are_known(self.problem) else blind
-        return kernels.centre(self._prepared(level)[0])
+        return kernels.centre(self.state())
 
     def _prepared(
         self, level: int, meanwhile: Callable[[Any], None] | None = None
     ) -> tuple[State, Answer]:
         """Under an eager grad it has no derivatives: each answer's kernel adds its own."""
-        is_known = values_are_known(self.problem)
+        is_known = self._is_known()
 
         def compute() -> tuple[State, Answer]:
             problem = self.problem
             if is_known and is_traced(problem):
                 problem = jax.lax.stop_gradient(problem)
             how = How(meanwhile=meanwhile)
-            return kernels.prepare.run(how, problem, method=self.method, level=level)
+            return kernels.prepare.run(how, problem, self.seed, method=self.method, level=level)
 
         return self.remember((level, is_known), compute)
 
     def _refined(self, phi: Functional, request: Request) -> Answer:
         method, dim = self.method, kernels.dimension(self.problem)
         moving = self.problem if is_traced(self.problem) else None
-        if not values_are_known((self.problem, phi, request)):
-            state = self._prepared(method.blind_level(dim))[0]
+        if not values_are_known((self.problem, self.seed, phi, request)):
+            state = self._prepared(self._blind_level)[0]
             if moving is not None and not is_traced(state):
                 state = state.build(moving, state.level, state.found)
             return kernels.respond_blindly(state, phi, request)
@@ -150,13 +193,11 @@ class Solver(Record):
             return respond(self._prepared(rung.level, compile_too)[0], How())
 
         has_other = method.has_alternative(dim, phi, request)
-        return self._climb(
-            [r for r in method.ladder(dim) if has_other or not r.alternative], attempt
-        )
+        return self._climb([r for r in self._ladder if has_other or not r.alternative], attempt)
 
     def _climb(self, ladder: list[Effort], attempt: Callable[[Effort], Answer]) -> Answer:
         """Try efforts in turn until the doubt is small, keeping the best of each element."""
-        target = max(self.enough, effort.TARGET[kernels.dimension(self.problem)])
+        target = max(self.enough, self._tolerance.target)
         best = attempt(ladder[0])
         for rung in ladder[1:]:
             doubt = np.asarray(concrete(best.doubt))
@@ -164,7 +205,8 @@ class Solver(Record):
                 break
             new = attempt(rung)
             # Replacing outright keeps a NaN derivative of the loser out of the result.
-            better = np.asarray(concrete(new.doubt)) < doubt
+            # A larger sample wins even with more doubt: it has seen what the smaller one missed.
+            better = (np.asarray(concrete(new.doubt)) < doubt) | self.method.is_sampled
             if better.any():
                 best = new if better.all() else kernels.less_doubtful(best, new)
         return best
@@ -192,14 +234,27 @@ class Solver(Record):
 
     def _settled(self, answer: Answer, throw: bool | None, what: Callable[[], str]) -> Reported:
         throw = self.throw if throw is None else throw
-        status = settle(answer.status, throw, what)
+        status = settle(answer.status, throw, lambda: what() + self._about_sample(answer))
         if throw and (delegate := current_delegate()):
             delegate.require(answer.status)
         # Under vmap, either may be known without the other.
         doubt, codes = concrete(answer.doubt), concrete(answer.status)
         if doubt is not None and codes is not None:
             worst = np.max(doubt, initial=0.0, where=codes == 0)
-            if worst > effort.WARN[kernels.dimension(self.problem)]:
-                message = f"quadrature reached a relative error of only {worst:.0e} for {what()}"
-                warnings.warn(message, EstimationWarning, stacklevel=4)
+            if worst > self._tolerance.warn:
+                warnings.warn(self._shortfall(worst, what()), EstimationWarning, stacklevel=4)
         return status
+
+    def _shortfall(self, doubt: float, what: str) -> str:
+        if found := self.diagnostics():
+            return f"the sample is a poor basis for {what} ({found.describe()}): ask for more draws"
+        return f"quadrature reached a relative error of only {doubt:.0e} for {what}"
+
+    def _about_sample(self, answer: Answer) -> str:
+        is_inaccurate = np.any(concrete(answer.status) == Status.INACCURATE)
+        found = self.diagnostics() if is_inaccurate else None
+        return f" ({found.describe()})" if found else ""
+
+
+def _no_derivative(problem: Problem) -> Array:
+    raise DataError("draws have no derivatives: differentiate an estimate, such as post.estimate")

@@ -31,6 +31,8 @@ from jaxburr.model.losses import LossLike
 _KINDS = {"equal_tailed": "equal-tailed", "hpd": "highest-density"}
 _METHODS = {
     "conjugate": "conjugate closed forms",
+    "importance": "importance sampling",
+    "nuts": "NUTS",
     "tierney_kadane": "the Tierney-Kadane approximation",
     "lindley": "Lindley's approximation",
 }
@@ -53,8 +55,8 @@ class Answering(Protocol):
 
 
 def for_posterior(phi: FunctionalLike, post: Answering) -> FunctionalLike:
-    """Pooled for quadrature. The other methods use what they know about each kind of functional."""
-    return pooled(phi, post.family) if post.method == "quadrature" else phi
+    """Pooled for grids and samples. Other methods use what they know about each kind of φ."""
+    return pooled(phi, post.family) if post.method in ("quadrature", "importance", "nuts") else phi
 
 
 def posterior_findings(

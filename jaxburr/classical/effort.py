@@ -17,6 +17,19 @@ WARN = {1: 1e-5, 2: 1e-5, 3: 1e-4, 4: 1e-3}
 REFUSE = {1: 1e-3, 2: 1e-3, 3: 1e-3, 4: 1e-2}
 
 
+class Tolerance(NamedTuple):
+    """The doubt that a call refines towards, that at which it warns, and that which it refuses."""
+
+    target: float
+    warn: float
+    refuse: float
+
+
+def dimension_key(dim: int) -> int:
+    """The key to the tables above, for so many free parameters."""
+    return min(dim, max(TARGET))
+
+
 class Effort(NamedTuple):
     """A level. `alternative` re-centres a grid on the integrand, or cuts it along another axis."""
 

@@ -6,20 +6,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.classical.effort import FAST, FINE, STANDARD, Effort
+from jaxburr.bayes.methods.diagnostics import Diagnostics
+from jaxburr.classical import effort
+from jaxburr.classical.effort import FAST, FINE, STANDARD, Effort, Tolerance
 from jaxburr.classical.quick import Pull, Searches
-from jaxburr.classical.search import search_work
+from jaxburr.classical.search import find_mode, search_work
 from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
-from jaxburr.model.problem import Problem
+from jaxburr.model.problem import Problem, hoist, log_density
 from jaxburr.model.requests import Answer, Request
 from jaxburr.numerics.arrays import first_failure, stored
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.relay import Finish
 
 F = TypeVar("F")
+
+# A rule or a proposal needs its centre only to this many standard deviations.
+_CENTRE_TOLERANCE = 1e-2
 
 
 class Method(Record, Generic[F]):
@@ -40,6 +45,8 @@ class Method(Record, Generic[F]):
     is_approximation: ClassVar[bool] = False
     # Whether the posterior is exactly a gamma distribution.
     is_gamma: ClassVar[bool] = False
+    # Whether it answers from a sample, which depends on the seed and grows with the level.
+    is_sampled: ClassVar[bool] = False
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
@@ -55,6 +62,11 @@ class Method(Record, Generic[F]):
         return [Effort(STANDARD), Effort(FINE)]
 
     @classmethod
+    def tolerance(cls, dim: int) -> Tolerance:
+        key = effort.dimension_key(dim)
+        return Tolerance(effort.TARGET[key], effort.WARN[key], effort.REFUSE[key])
+
+    @classmethod
     def blind_level(cls, dim: int) -> int:
         """The one level used under jit or vmap, where the result cannot decide."""
         return STANDARD
@@ -68,7 +80,9 @@ class Method(Record, Generic[F]):
         return True
 
     @classmethod
-    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> F:
+    def locate(
+        cls, problem: Problem, level: int, mode: Optimum | None = None, seed: Integer = 0
+    ) -> F:
         """`mode` is the end of `mode_search`, if a quick pass has made it."""
         raise NotImplementedError
 
@@ -77,8 +91,10 @@ class Method(Record, Generic[F]):
         raise NotImplementedError
 
     @classmethod
-    def prepare(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Self:
-        return cls.build(problem, level, cls.locate(lax.stop_gradient(problem), level, mode))
+    def prepare(
+        cls, problem: Problem, level: int, mode: Optimum | None = None, seed: Integer = 0
+    ) -> Self:
+        return cls.build(problem, level, cls.locate(lax.stop_gradient(problem), level, mode, seed))
 
     @classmethod
     def mode_search(cls, problem: Problem) -> tuple[Problem, Searches]:
@@ -111,6 +127,11 @@ class Method(Record, Generic[F]):
         """At how many points an answer evaluates its functional, for sizing a vmap."""
         return 1
 
+    @classmethod
+    def points(cls, problem: Problem, level: int) -> int:
+        """How many of those it takes for this problem."""
+        return cls.nodes(effort.dimension_key(len(problem.free)), level)
+
     def centre(self) -> Vector:
         """The point, in the model's coordinates, around which the method works."""
         raise NotImplementedError
@@ -119,6 +140,13 @@ class Method(Record, Generic[F]):
         raise NotImplementedError
 
     def log_evidence(self) -> Answer:
+        raise NotImplementedError
+
+    def diagnostics(self) -> Diagnostics | None:
+        return None
+
+    def draw(self, key: Array, count: int) -> Array:
+        """Draws of the coordinates, one a column. An approximation has none."""
         raise NotImplementedError
 
     def judged(self, value: Real, error: Real, doubt: Real, status: Integer = 0) -> Answer:
@@ -130,6 +158,21 @@ class Method(Record, Generic[F]):
         )
         error = jnp.broadcast_to(error, jnp.shape(value))
         return Answer(value, lax.stop_gradient(error), status, lax.stop_gradient(doubt))
+
+
+def density_search(problem: Problem) -> Searches:
+    """For the highest point of `log_density`, in a quick pass."""
+    volume = Pull("volume", lambda u, _: problem.log_jacobian(u))
+    return Searches((prior_pull(problem), volume), _CENTRE_TOLERANCE)
+
+
+def find_density_mode(problem: Problem, level: int) -> Optimum:
+    """The same point by a search of its own. Only the last effort is a more careful one."""
+    return find_mode(log_density, hoisted(problem), STANDARD if level == FINE else level)
+
+
+def hoisted(problem: Problem) -> Problem:
+    return hoist((0.0,), problem) if len(problem.free) == 1 else problem
 
 
 def prior_pull(problem: Problem) -> Pull:

@@ -6,6 +6,8 @@ from jaxburr.bayes.methods.base import Method
 from jaxburr.bayes.methods.conjugate import Conjugate, GammaKernel
 from jaxburr.bayes.methods.lindley import Lindley
 from jaxburr.bayes.methods.quadrature import Quadrature
+from jaxburr.bayes.methods.sampled.importance import Importance
+from jaxburr.bayes.methods.sampled.nuts import Nuts
 from jaxburr.bayes.methods.tierney_kadane import TierneyKadane
 from jaxburr.classical.results import choose
 from jaxburr.model.problem import Problem
@@ -15,6 +17,8 @@ _METHODS: tuple[type[Method[Any]], ...] = (
     Conjugate,
     GammaKernel,
     Quadrature,
+    Importance,
+    Nuts,
     TierneyKadane,
     Lindley,
 )

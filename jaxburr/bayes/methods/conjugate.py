@@ -14,7 +14,7 @@ from jax import lax
 
 from jaxburr.bayes.methods.quadrature import Quadrature, Survey
 from jaxburr.compiling.record import fields_of, is_valid, ranges_of, replace
-from jaxburr.compiling.types import Array, Boolean, Real
+from jaxburr.compiling.types import Array, Boolean, Integer, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
@@ -80,7 +80,9 @@ class Conjugate(GammaKernel):
         return max(problem.terms.rows(), cls.nodes(1, level))
 
     @classmethod
-    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Survey:
+    def locate(
+        cls, problem: Problem, level: int, mode: Optimum | None = None, seed: Integer = 0
+    ) -> Survey:
         return super().locate(_summed(problem), level, mode)
 
     @classmethod

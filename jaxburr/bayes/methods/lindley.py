@@ -31,7 +31,9 @@ class Lindley(Method[Maximum]):
     is_approximation = True
 
     @classmethod
-    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Maximum:
+    def locate(
+        cls, problem: Problem, level: int, mode: Optimum | None = None, seed: Integer = 0
+    ) -> Maximum:
         bare = _without_prior(problem)
         return find_maximum(bare, level) if mode is None else quick_maximum(bare, mode)
 

@@ -2,20 +2,26 @@
 
 from typing import Any, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.bayes.methods.base import Method, prior_pull
+from jaxburr.bayes.methods.base import Method, density_search, find_density_mode, hoisted
 from jaxburr.bayes.methods.grid_law import IGNORABLE, GridLaw
 from jaxburr.bayes.methods.laws import answer_from_law
-from jaxburr.bayes.methods.tails import Tails, axes_at_once, probe_tails
+from jaxburr.bayes.methods.tails import (
+    Tails,
+    axes_at_once,
+    density_of,
+    is_long,
+    posterior_status,
+    probe_tails,
+)
 from jaxburr.classical.effort import FAST, FINE, FINEST, STANDARD, Effort
-from jaxburr.classical.quick import Pull, Searches
-from jaxburr.classical.search import find_mode, search_work
-from jaxburr.compiling.record import is_valid, unchecked
-from jaxburr.compiling.types import Array, Boolean, Real, Vector
+from jaxburr.classical.quick import Searches
+from jaxburr.classical.search import search_work
+from jaxburr.compiling.record import unchecked
+from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
 from jaxburr.errors import DataError, Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.likelihood import ROWS_AT_ONCE
@@ -27,22 +33,18 @@ from jaxburr.numerics.linalg import advance, largest
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.quadrature.grid import Nodes, lay_nodes, trapezoid_rule
 from jaxburr.numerics.quadrature.rules import Rule, hermite_pair
+from jaxburr.numerics.sampling.polish import between_nodes, metropolis
 from jaxburr.numerics.special import exp, log, total
 
 MAX_DIMENSION = 4
 # Nodes an axis at the STANDARD, FINE and FINEST level.
 _NODES = {1: (128, 512, 2048), 2: (64, 128, 320), 3: (64, 128, 128), 4: (24, 40, 40)}
-# A posterior from this many rows is close to normal, and each node is dear: start coarser.
-_LONG_DATA, _LONG_DATA_NODES = 16_384, 32
+# A posterior from long data is close to normal, and each node is dear: start coarser.
+_LONG_DATA_NODES = 32
 # Nodes on the first and the second axis of the fine and of the coarse Gauss-Hermite rule.
 # Inner sizes of 8 and 16 fill whole vector registers; others run four times slower.
 _HERMITE_ORDERS = ((11, 16), (8, 8))
 _ROUNDING = 2e-15  # of a weighted mean
-# A rule needs its centre only to this many standard deviations.
-_CENTRE_TOLERANCE = 1e-2
-# Under a prior that may be improper, so is a posterior with this much mass this far from its mode,
-# or whose search fails beyond the last distance from 0. All are in unconstrained coordinates.
-_FAR_MASS, _FAR, _LOST = 1e-8, 300.0, 25.0
 # A grid is laid about twice, and centring each line costs nearly as much again.
 _USUAL_PASSES = 3
 # Relative rounding: of a functional's values, and of adding the centre back.
@@ -51,6 +53,8 @@ _VALUE_ROUNDING, _SUM_ROUNDING = 2e-13, 4e-16
 _FAST_NODES = 128
 # Below this s times the spread a series replaces the logarithm; its cubes must not overflow.
 _SMALL_TILT, _CUBABLE = 2e-4, 1e90
+# Moves from the grid's cells to exact draws. Each leaves a small share of the last one's error.
+_MOVES = {1: 5, 2: 6, 3: 8, 4: 16}
 
 
 class Survey(NamedTuple):
@@ -75,8 +79,7 @@ class Quadrature(Method[Survey]):
         if not cls.applies(problem):
             raise DataError(
                 f"quadrature handles up to {MAX_DIMENSION} free parameters, and there are "
-                f"{len(problem.free)}: fix some, use method='tierney_kadane', or hand the "
-                "log_density of that posterior to an MCMC library"
+                f"{len(problem.free)}: fix some, or use method='auto', which samples"
             )
 
     @classmethod
@@ -106,40 +109,33 @@ class Quadrature(Method[Survey]):
 
     @classmethod
     def mode_search(cls, problem: Problem) -> tuple[Problem, Searches]:
-        volume = Pull("volume", lambda u, _: problem.log_jacobian(u))
-        return problem, Searches((prior_pull(problem), volume), _CENTRE_TOLERANCE)
+        return problem, density_search(problem)
 
     @classmethod
-    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Survey:
-        hoisted, grid = _hoisted(problem), None
-        mode = mode or find_mode(log_density, hoisted, level if level != FINE else STANDARD)
+    def locate(
+        cls, problem: Problem, level: int, mode: Optimum | None = None, seed: Integer = 0
+    ) -> Survey:
+        mode, grid = mode or find_density_mode(problem, level), None
         if level != FAST or len(problem.free) != 2:
             grid = lay_nodes(
-                log_density, mode, hoisted, _size(problem, level), hoist, axes_at_once(problem)
+                log_density,
+                mode,
+                hoisted(problem),
+                _size(problem, level),
+                hoist,
+                axes_at_once(problem),
             )
         return Survey(mode, grid, probe_tails(problem, mode.x))
 
     @classmethod
     def build(cls, problem: Problem, level: int, found: Survey) -> Self:
-        assert problem.prior is not None
         mode, grid, tails = found
         if grid is None:
             rule = hermite_pair(log_density, mode, problem, _HERMITE_ORDERS)
         else:
-            rule = trapezoid_rule(log_density, grid, _hoisted(problem))
-        improper: Boolean = False
-        if not problem.prior.known_proper:
-            far = rule.at_nodes(lambda u: largest(advance(u, mode.x, -1.0))) > _FAR
-            improper = tails.is_improper() | (total(far * 1.0, rule.weights) > _FAR_MASS)
-            lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > _LOST)
-            improper |= (mode.status == Status.NO_MAXIMUM.value) | lost
-            if level == FAST:  # a quick search that failed proves nothing
-                improper &= mode.status == 0
-        status = first_failure(
-            flag(~is_valid(problem), Status.INVALID_INPUT),
-            flag(improper, Status.DIVERGENT),
-            flag(mode.status != 0, Status.NOT_CONVERGED),
-        )
+            rule = trapezoid_rule(log_density, grid, hoisted(problem))
+        distance = lambda: rule.at_nodes(lambda u: largest(advance(u, mode.x, -1.0)))
+        status = posterior_status(problem, level, mode, tails, distance, rule.weights)
         return unchecked(cls, problem=problem, found=found, status=status, level=level, rule=rule)
 
     @classmethod
@@ -164,6 +160,13 @@ class Quadrature(Method[Survey]):
     def log_evidence(self) -> Answer:
         rule = self.rule
         return self.judged(rule.log_integral, rule.log_integral_error, rule.log_integral_error)
+
+    def draw(self, key: Array, count: int) -> Array:
+        grid, dim = self.found.grid, len(self.problem.free)
+        assert grid is not None
+        start = jnp.zeros((dim, count)), jnp.full(count, -np.inf)
+        propose = lambda key: between_nodes(key, grid, count)
+        return metropolis(key, density_of(hoisted(self.problem)), propose, _MOVES[dim], start)
 
     def answer(self, phi: Functional, request: Request, alternative: Boolean = False) -> Answer:
         if not isinstance(request, Mean | ExponentialMean):
@@ -249,10 +252,6 @@ class Quadrature(Method[Survey]):
         return Answer(value, error, jnp.int32(0), doubt)
 
 
-def _hoisted(problem: Problem) -> Problem:
-    return hoist((0.0,), problem) if len(problem.free) == 1 else problem
-
-
 def _extent(problem: Problem, level: int) -> tuple[float, float]:
     """The lines that are evaluated, and the points on each."""
     dim, size = len(problem.free), _size(problem, level)
@@ -264,7 +263,7 @@ def _extent(problem: Problem, level: int) -> tuple[float, float]:
 def _size(problem: Problem, level: int) -> int:
     dim = len(problem.free)
     sizes: tuple[int, ...] = _NODES[dim]
-    if max(leaf.shape[0] for leaf in jax.tree.leaves(problem.terms)) > _LONG_DATA:
+    if is_long(problem):
         sizes = (min(_LONG_DATA_NODES, sizes[0]), *sizes)
     return sizes[max(level, STANDARD) - STANDARD]
 

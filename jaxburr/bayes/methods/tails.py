@@ -5,6 +5,8 @@ unconstrained coordinates. If its highest point on the outer box is no lower tha
 one, it does not die out.
 """
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -12,15 +14,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.compiling.record import replace
+from jaxburr.classical.effort import FAST
+from jaxburr.compiling.record import is_valid, replace
 from jaxburr.compiling.types import Array, Boolean, Real, Vector
+from jaxburr.errors import Status
 from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional
 from jaxburr.model.likelihood import ROWS_AT_ONCE
 from jaxburr.model.problem import Problem, log_density
 from jaxburr.model.requests import ExponentialMean, Mean, Minimiser, Request
+from jaxburr.numerics.arrays import first_failure, flag
+from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.programs import Tracked
 from jaxburr.numerics.quadrature.rules import on_tensor
+from jaxburr.numerics.sampling.cloud import evaluate
+from jaxburr.numerics.special import total
 
 # The distances of the two boxes, and of the nearer points that cover their faces.
 _INNER, _OUTER = 40.0, 60.0
@@ -30,9 +38,17 @@ _GONE = -1e12
 # Relative, of the weights that condition: more than the rounding of what they cancel.
 _SHRINK = 1e-11
 # A full grid is too large beyond this many parameters, and so many random directions replace it.
-_GRID_DIMENSIONS, _DIRECTIONS = 4, 500
+# On long data there are fewer.
+_GRID_DIMENSIONS, _DIRECTIONS, _FEW_DIRECTIONS = 4, 500, 50
 # A smaller fall between the boxes is no fall.
 _LEVEL = 1e-6
+# Under a prior that may be improper, so is a posterior with this much mass this far from its mode,
+# or whose search fails beyond the last distance from 0. All are in unconstrained coordinates.
+_FAR_MASS, _FAR, _LOST = 1e-8, 300.0, 25.0
+# Data are long beyond this many rows.
+_LONG_DATA = 16_384
+# Points times rows that are evaluated together, so that they stay in a processor's cache.
+_BLOCK = 2**15
 
 
 class Tails(NamedTuple):
@@ -68,6 +84,52 @@ def axes_at_once(problem: Problem) -> int:
     return 3 if is_cheap else 2
 
 
+def is_long(problem: Problem) -> bool:
+    terms = problem.terms
+    return any(
+        p[0].shape[0] > _LONG_DATA for p in (terms.points, terms.lefts, terms.intervals) if p
+    )
+
+
+def points_at_once(problem: Problem) -> int:
+    return _BLOCK // min(1 << (problem.terms.rows() - 1).bit_length(), ROWS_AT_ONCE)
+
+
+def density_of(problem: Problem) -> Callable[[Array], Array]:
+    """`log_density` at each column of an array of points."""
+    f = jax.jit(lambda u: log_density(u, problem))
+    return functools.partial(evaluate, f, at_once=points_at_once(problem))
+
+
+def posterior_status(
+    problem: Problem,
+    level: int,
+    mode: Optimum,
+    tails: Tails,
+    distance: Callable[[], Array],
+    weights: Array,
+) -> Array:
+    """Whether it exists and its mode was found. `distance()` is from the mode to each node."""
+    assert problem.prior is not None
+    improper: Boolean = False
+    if not problem.prior.known_proper:
+        improper = tails.is_improper() | (total((distance() > _FAR) * 1.0, weights) > _FAR_MASS)
+        lost = (mode.status != 0) & (sum(jnp.abs(x) for x in mode.x) > _LOST)
+        improper |= (mode.status == Status.NO_MAXIMUM.value) | lost
+        if level == FAST:  # a quick search that failed proves nothing
+            improper &= mode.status == 0
+    return first_failure(
+        flag(~is_valid(problem), Status.INVALID_INPUT),
+        flag(improper, Status.DIVERGENT),
+        flag(mode.status != 0, Status.NOT_CONVERGED),
+    )
+
+
+def count_probes(problem: Problem) -> int:
+    """Of a posterior with too many parameters for a grid."""
+    return 2 * (_FEW_DIRECTIONS if is_long(problem) else _DIRECTIONS)
+
+
 def probe_tails(problem: Problem, centre: Vector) -> Tails:
     problem, centre = lax.stop_gradient((problem, centre))
     # Shrinking the weights that condition keeps cancellation from faking a rise.
@@ -87,10 +149,11 @@ def probe_tails(problem: Problem, centre: Vector) -> Tails:
         offsets = np.stack(np.meshgrid(*[axis] * dim, indexing="ij")).reshape(dim, -1)
         log_p = on_tensor(at, [axis] * dim, axes_at_once(problem)).ravel()
     else:
-        steps = np.random.default_rng(0).choice([0.0, 0.0, 1.0, -1.0], size=(dim, _DIRECTIONS))
+        size = dim, count_probes(problem) // 2
+        steps = np.random.default_rng(0).choice([0.0, 0.0, 1.0, -1.0], size=size)
         steps = np.concatenate([np.eye(dim), -np.eye(dim), steps], axis=1)
         offsets = np.concatenate([np.zeros((dim, 1)), _INNER * steps, _OUTER * steps], axis=1)
-        log_p = jax.vmap(at)(tuple(offsets))
+        log_p = evaluate(at, jnp.asarray(offsets), points_at_once(problem))
     log_p = jnp.where(log_p < np.inf, log_p - log_p[0], -np.inf)
 
     def box(radius: float) -> tuple[Vector, Array]:

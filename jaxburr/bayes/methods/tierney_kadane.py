@@ -70,7 +70,9 @@ class TierneyKadane(Method[Optimum]):
     is_approximation = True
 
     @classmethod
-    def locate(cls, problem: Problem, level: int, mode: Optimum | None = None) -> Optimum:
+    def locate(
+        cls, problem: Problem, level: int, mode: Optimum | None = None, seed: Integer = 0
+    ) -> Optimum:
         return mode or find_mode(log_height, problem, level)
 
     @classmethod

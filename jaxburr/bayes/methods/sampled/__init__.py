@@ -1,0 +1,1 @@
+"""The methods that answer from a sample of the posterior."""

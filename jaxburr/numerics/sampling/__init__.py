@@ -1,0 +1,1 @@
+"""Weighted samples of a density in many variables, and their errors."""
