@@ -61,7 +61,9 @@ def million_row(report):
     sizes = rows // 4, rows, 2 * rows
     small, middle, large = map(peak_megabytes, sizes)
     ratio = (large - middle) / (sizes[2] - sizes[1]) / ((middle - small) / (sizes[1] - sizes[0]))
-    peaks = ", ".join(f"{x:,.0f} MB at {n:,}" for n, x in zip(sizes, (small, middle, large), strict=True))
+    peaks = ", ".join(
+        f"{x:,.0f} MB at {n:,}" for n, x in zip(sizes, (small, middle, large), strict=True)
+    )
     result = f"a row costs {ratio:.2f}× as much in the second step"
     report.add("its peak memory, whole process", peaks, "", result, "linear", ratio < 1.25)
 

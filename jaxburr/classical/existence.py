@@ -1,7 +1,9 @@
 """The maximum of a likelihood, or the reason why there is none."""
 
+import operator
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -10,9 +12,9 @@ from jaxburr.classical import edge
 from jaxburr.classical.effort import FAST, STANDARD
 from jaxburr.classical.search import find_mode
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.errors import Status
-from jaxburr.model.base import NO_COLUMNS, Limit, Model
+from jaxburr.model.base import NO_COLUMNS, Limit, Model, Piece, count_starts
 from jaxburr.model.derived import screening
 from jaxburr.model.derived.screening import Fault
 from jaxburr.model.problem import Problem, log_height
@@ -56,9 +58,53 @@ def find_maximum(problem: Problem, level: int) -> Maximum:
     if problem.edges():
         outcome = edge.search(problem, level)
         found = _with_edges(_compared(problem, outcome.optimum), outcome)
+    elif pieces := pieces_of(problem):
+        found = _compared(problem, _piece_by_piece(problem, pieces, level))
     else:
         found = _compared(problem, find_mode(log_height, problem, level))
     return _screened(found, problem) if screening.is_screened(problem.model) else found
+
+
+def pieces_of(problem: Problem) -> list[tuple[Piece, Problem]]:
+    """Independent factors of the likelihood, if one may have several maxima or none."""
+    terms = problem.terms
+    pieces = problem.model.pieces(terms.rows() == terms.points.y.size) if terms.columns else ()
+    free = [name for piece in pieces for name in piece.names.values() if name in problem.free]
+    is_easy = lambda family: count_starts(family) == 1 and not family.limiting_families
+    if len(free) > len(problem.free) or all(is_easy(piece.family) for piece in pieces):
+        return []
+
+    def own(piece: Piece) -> Problem:
+        fixed = {a: problem.fixed[b] for a, b in piece.names.items() if b in problem.fixed}
+        return Problem(piece.own(terms), fixed, piece.family)
+
+    return [(piece, own(piece)) for piece in pieces if set(piece.names.values()) & set(free)]
+
+
+def _piece_by_piece(problem: Problem, pieces: list[tuple[Piece, Problem]], level: int) -> Optimum:
+    def best(own: Problem) -> tuple[Vector, Array]:
+        found = find_maximum(own, level)
+        # A maximum on an edge of the support is none of the whole, which knows of no edges.
+        on_edge = flag(found.reason == ON_EDGE, Status.NOT_CONVERGED)
+        return own.parameters(found.optimum.x), first_failure(found.status, on_edge)
+
+    problems = lax.stop_gradient([own for _, own in pieces])
+    if len(set(map(jax.tree.structure, problems))) == 1:
+        stacked = lax.map(best, jax.tree.map(lambda *x: jnp.stack(x), *problems))
+        results = [jax.tree.map(operator.itemgetter(i), stacked) for i in range(len(problems))]
+    else:
+        results = list(map(best, problems))
+    values = {
+        piece.names[name]: x
+        for (piece, own), (found, _) in zip(pieces, results, strict=True)
+        for name, x in zip(own.free, found, strict=True)
+    }
+    optimum = newton.search(
+        log_height, problem.coordinates(tuple(map(values.get, problem.free))), problem
+    )  # type: ignore[arg-type]
+    return replace(
+        optimum, status=first_failure(*(status for _, status in results), optimum.status)
+    )
 
 
 def _with_edges(found: Maximum, outcome: edge.Outcome) -> Maximum:

@@ -57,6 +57,10 @@ def cause(problem: Problem, found: Maximum) -> str:
     if reason <= existence.FAULT:
         fault = Fault(existence.FAULT - reason).describe(family)
         return f"the fit, at which {fault}" if _is_refused(found) else fault
+    for piece, own in existence.pieces_of(problem):
+        if int((alone := maximise(own)[1]).status) == Status.NO_MAXIMUM:
+            text, names = cause(own, alone), ", ".join(piece.names[name] for name in own.free)
+            return f"{piece.title} there is no maximum in {names}: {text[0].lower()}{text[1:]}"
     if int(found.status) != Status.NO_MAXIMUM:
         return f"The MLE of {family} was not found"
     if reason == existence.NO_FAILURES:
@@ -69,7 +73,9 @@ def cause(problem: Problem, found: Maximum) -> str:
     if reason == existence.UNBOUNDED:
         return (
             f"The {family} likelihood is unbounded as an end of its support nears the data, and "
-            "has no local maximum: jb.mps, the maximum product of spacings, has no such fault"
+            "has no local maximum"
+        ) + ": jb.mps, the maximum product of spacings, has no such fault" * (
+            not problem.terms.columns
         )
     if (
         reason == existence.PLATEAU
@@ -78,8 +84,8 @@ def cause(problem: Problem, found: Maximum) -> str:
     ):
         return (
             f"The {family} likelihood has no maximum in {', '.join(names)}, as happens where a "
-            "level or a mode has no failure, or a column separates the failures from the "
-            "running units; the posterior still answers"
+            "level or a mode has no failure, a column separates the failures from the running "
+            "units, or the family tends to a simpler one; the posterior still answers"
         )
     if reason == existence.PLATEAU:
         return f"The {family} likelihood levels off towards an edge of the parameter space"

@@ -74,6 +74,18 @@ class Slopes(NamedTuple):
     offset: np.ndarray | float
 
 
+class Piece(NamedTuple):
+    """A factor of a likelihood that is a family's own. `names` maps its parameters to the model's.
+
+    `own(terms)` gives its terms, from those of the model.
+    """
+
+    title: str
+    family: type["Model"]
+    names: Mapping[str, str]
+    own: Callable[[Any], Any]
+
+
 class Model(Record):
     """A record of parameters, each with its range, and `at`. All else is optional.
 
@@ -143,6 +155,14 @@ class Model(Record):
         With None, autodiff finds them.
         """
         return None
+
+    @classmethod
+    def pieces(cls, is_exact: bool) -> Sequence[Piece]:
+        """The factors of its likelihood, if it has such. `is_exact` if no failure is in a range.
+
+        Where they share no free parameter, each gets all the starts and limits of its family.
+        """
+        return ()
 
     def support_ends(self) -> Ends:
         """The ends of the support that every row shares, for parameters that are single numbers."""

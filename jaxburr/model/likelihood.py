@@ -240,6 +240,20 @@ class Terms(Record):
             self.columns,
         )
 
+    def only(self, is_kept: Callable[[Row], Array]) -> "Terms":
+        """The terms of some rows, without columns. The others pad, at the time of one of those."""
+
+        def kept(part: Any, rows: Row | None) -> Any:
+            if part is None or rows is None:
+                return None
+            keep, times = is_kept(rows), 2 if isinstance(part, Intervals) else 1
+            first = jnp.argmax(keep)
+            fillers = [jnp.asarray(x)[first] if i < times else 0.0 for i, x in enumerate(part)]
+            return type(part)(*map(jnp.where, [keep] * len(part), part, fillers))
+
+        assert self.columns is not None
+        return Terms(*map(kept, self.parts, self.columns))
+
     def events(self) -> tuple[Array, Array]:
         """A representative log-time and a count for everything that is known to have failed."""
         parts = [(self.points.y, self.points.hazard)]

@@ -11,13 +11,13 @@ import numpy as np
 from jaxburr.compiling.record import ranges_of, unchecked
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
-from jaxburr.model.base import Model, Rough, Row
+from jaxburr.model.base import Model, Piece, Rough, Row
 from jaxburr.model.composite.built import Built, built, check_part
 from jaxburr.model.composite.races import wins
 from jaxburr.model.covariates.binding import Asked, ModelLike, Template
 from jaxburr.model.data.columns import Column, Labels, as_column, as_labels, label, listing
 from jaxburr.model.family import Family
-from jaxburr.model.likelihood import log_between
+from jaxburr.model.likelihood import MODE, Points, Terms, log_between
 
 Parts = tuple[tuple[str, type[Model]], ...]
 
@@ -130,6 +130,19 @@ class System(_Modes, Family):
         """As `wins` gives it, for the mode at this place."""
         parts = self.parts()
         return wins(parts.pop(place), parts, lower, upper)
+
+    @classmethod
+    def pieces(cls, is_exact: bool) -> Sequence[Piece]:
+        def piece(place: int, mode: str, part: type[Model]) -> Piece:
+            def own(terms: Terms) -> Terms:
+                assert terms.columns is not None and terms.columns[0] is not None
+                y, failed, left = terms.points
+                return Terms(Points(y, failed * (terms.columns[0][MODE] == place), left))
+
+            names = {name: f"{mode}.{name}" for name in ranges_of(part)}
+            return Piece(f"For the mode {mode!r}", part, names, own)
+
+        return [piece(i, *part) for i, part in enumerate(cls.recipe[0])] if is_exact else ()
 
     @classmethod
     def may_have_ends(cls) -> bool:

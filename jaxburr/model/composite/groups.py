@@ -12,11 +12,11 @@ from jaxburr.compiling.record import ranges_of, unchecked
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
-from jaxburr.model.base import Distribution, Model, Row, check_parameter_names
+from jaxburr.model.base import Distribution, Model, Piece, Row, check_parameter_names
 from jaxburr.model.checks import namespace
 from jaxburr.model.composite.built import Built, built, check_part
 from jaxburr.model.composite.formulas import levels_of
-from jaxburr.model.covariates.binding import Asked, ModelLike, Template
+from jaxburr.model.covariates.binding import Asked, ModelLike, Template, is_plain
 from jaxburr.model.data.columns import Column, as_column, codes_in
 
 
@@ -103,6 +103,19 @@ class _Groups(Built):
     def encode(cls, columns: Row) -> Row:
         part, by, levels, _ = cls.recipe
         return {f"@{by}": codes_in(levels, columns[by], by), **part.encode(columns)}
+
+    @classmethod
+    def pieces(cls, is_exact: bool) -> Sequence[Piece]:
+        part, by, levels, shared = cls.recipe
+
+        def piece(place: int, level: str) -> Piece:
+            names = {
+                name: name if name in shared else f"{name}[{level}]" for name in ranges_of(part)
+            }
+            own = lambda terms: terms.only(lambda row: row[f"@{by}"] == place)
+            return Piece(f"At {by} {level!r}", part, names, own)
+
+        return list(map(piece, range(len(levels)), levels)) if is_plain(part) else ()
 
 
 def _picked(code: Array, values: Sequence[Real]) -> Real:

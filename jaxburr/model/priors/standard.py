@@ -301,7 +301,7 @@ class Combination(Prior):
 
     def __repr__(self) -> str:
         kept = repr(unchecked(Normal, mu=self.mu, sigma=self.sigma))
-        return f"{kept} in combination with {', '.join(self.weights)}"
+        return f"{kept} at the means of the other columns"
 
 
 declare_ranges(Combination, {name: ranges_of(Combination)[name] for name in ("mu", "sigma")})

@@ -20,6 +20,7 @@ from jaxburr.model.priors.standard import Combination, LogNormal, Normal, Prior,
 # Standard deviations of the logarithms; `default` says what they span. The last is that of the
 # logit of a uniform variable.
 _SHAPE_SPREAD, _SCALE_SPREAD, _LOGIT_SPREAD = 1.5, 4.0, 1.8
+_ROUNDING = 1e-11
 
 
 def default(family: ModelLike, data: Any, fixed: Any = None) -> dict[str, Prior]:
@@ -74,7 +75,9 @@ def _of_coefficients(
     Each parameter gets its distribution given those after it, so the entries can be replaced.
     """
     rows = encoded(model, data)
-    if not rows or is_traced(rows) or not (linear := linearise(model, rows)).is_exact:
+    if is_traced(rows) or not (rows or model.slopes(rows)):
+        return {}
+    if not (linear := linearise(model, rows)).is_exact:
         return {}
     ranges, own, mixed = ranges_of(model), ranges_of(linear.family), linear.mixed()
     is_logged = {n: c.is_positive for n, c in ranges.items() if c.is_positive or c.lower is None}
@@ -112,7 +115,9 @@ def _of_coefficients(
         raise error
     for j, name in enumerate(free):
         row = whole[j] / whole[j, j]
-        mean, sigma = row[-1] * centre - row[-2], 1 / whole[j, j]
+        sigma = 1 / whole[j, j]
+        offset, share = (x * (abs(x) > _ROUNDING * sigma) for x in row[-2:])
+        mean = share * centre - offset + 0.0
         later = [x for x in names[j + 1 :] if x in linear.linked(name)]
         weights = {x: row[names.index(x)] for x in later}
         logged = tuple(x for x in (name, *later) if is_logged[x])

@@ -146,3 +146,16 @@ def test_what_is_wrong_with_modes_is_named():
     for call in (jb.mps, jb.ks_test):
         with pytest.raises(jb.DataError, match="one distribution"):
             call(MODES, DATA)
+
+
+def test_each_group_and_mode_has_the_limits_of_its_family():
+    heavy = jb.data.complete(stats.burr12(3, 0.8).ppf((np.arange(30) + 0.5) / 30))
+    light, model = jb.data.complete(np.linspace(1, 3, 30)), jb.Groups(jb.Burr12Scaled)
+    fit = jb.mle(model, jb.data.groups({"x": heavy, "y": heavy}))
+    assert fit.loglik == pytest.approx(2 * float(jb.mle(jb.Burr12Scaled, heavy).loglik), abs=1e-9)
+    with pytest.raises(
+        jb.EstimationError, match=r"'y' there is no maximum in c\[y\].*Weibull limit"
+    ):
+        jb.mle(model, jb.data.groups({"x": heavy, "y": light}))
+    with pytest.raises(jb.EstimationError, match=r"mode 'wear'.*exponential limit"):
+        jb.mle(jb.Competing({"seal": jb.Weibull, "wear": jb.Lomax}), DATA)
