@@ -104,9 +104,9 @@ class Sensitivity(Tabular):
         for name, power in (("prior", self.prior), ("likelihood", self.likelihood)):
             rows.append({"section": "power", "name": name, **power._asdict()})
         columns = [column.tolist() for column in (*self.observations, self._observation_shifts())]
-        names = ("name", *Observations._fields[1:], "shift")
+        names = ["name", *Observations._fields[1:], "shift"]
         if self._has_columns:
-            columns, names = [*columns, self.data_rows.tolist()], (*names, "row")
+            columns, names = [*columns, self.data_rows.tolist()], [*names, "row"]
         for values in zip(*columns, strict=True):
             rows.append({"section": "observation", **dict(zip(names, values, strict=True))})
         return rows

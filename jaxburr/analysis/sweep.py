@@ -138,7 +138,9 @@ def sweep(
 
     # A single call refines further than a vectorised one can, and warns where it must. It also
     # tells if an approximation stands in for an infinite value, which shows first at a corner.
-    again = np.isin(status, _WORTH_RETRYING) | (error > effort.TARGET[min(dim, 4)] * np.abs(value))
+    again = np.isin(status, _WORTH_RETRYING)
+    if not method.is_sampled:
+        again |= error > effort.TARGET[min(dim, 4)] * np.abs(value)
     again = again.reshape(count, -1).any(axis=1)
     if method.is_approximation:
         again.reshape(grid)[np.ix_(*([a.argmin(), a.argmax()] for a in axes.values()))] = True

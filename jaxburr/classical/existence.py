@@ -99,9 +99,8 @@ def _piece_by_piece(problem: Problem, pieces: list[tuple[Piece, Problem]], level
         for (piece, own), (found, _) in zip(pieces, results, strict=True)
         for name, x in zip(own.free, found, strict=True)
     }
-    optimum = newton.search(
-        log_height, problem.coordinates(tuple(map(values.get, problem.free))), problem
-    )  # type: ignore[arg-type]
+    start = problem.coordinates(tuple(values[name] for name in problem.free))
+    optimum = newton.search(log_height, start, problem)
     return replace(
         optimum, status=first_failure(*(status for _, status in results), optimum.status)
     )

@@ -59,8 +59,8 @@ def cause(problem: Problem, found: Maximum) -> str:
         return f"the fit, at which {fault}" if _is_refused(found) else fault
     for piece, own in existence.pieces_of(problem):
         if int((alone := maximise(own)[1]).status) == Status.NO_MAXIMUM:
-            text, names = cause(own, alone), ", ".join(piece.names[name] for name in own.free)
-            return f"{piece.title} there is no maximum in {names}: {text[0].lower()}{text[1:]}"
+            text, its = cause(own, alone), ", ".join(piece.names[name] for name in own.free)
+            return f"{piece.title} there is no maximum in {its}: {text[0].lower()}{text[1:]}"
     if int(found.status) != Status.NO_MAXIMUM:
         return f"The MLE of {family} was not found"
     if reason == existence.NO_FAILURES:

@@ -96,7 +96,7 @@ class Entry:
     def of(cls, description: str, device: jax.Device, foreign: Sequence[object]) -> "Entry | None":
         """None if there is no cache to be trusted."""
         path = chosen_folder() and _path(_environment(device) + description)
-        return path and cls(path, device, foreign)
+        return cls(path, device, foreign) if path else None
 
     def exists(self) -> bool:
         return os.path.exists(self._path)

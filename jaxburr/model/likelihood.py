@@ -110,7 +110,7 @@ class Terms(Record):
             p and _pad_to(p, n) for p, n in zip(self.parts, sizes, strict=True)
         )
         rows = self.columns and tuple(map(_pad_rows, self.columns, sizes))
-        return Terms(points, lefts, intervals, rows)
+        return Terms(cast(Points, points), lefts, intervals, rows)
 
     def rows(self) -> int:
         return sum(part[0].size for part in (self.points, self.lefts, self.intervals) if part)

@@ -29,7 +29,7 @@ def each(f: Callable[..., Real], *vectors: Vector) -> Vector:
     return cast(Vector, f(*map(packed, vectors)))
 
 
-def least(a: Vector) -> Array:
+def least(a: Vector) -> Real:
     return functools.reduce(jnp.minimum, a) if isinstance(a, tuple) else jnp.min(a)
 
 
@@ -112,7 +112,7 @@ def _eliminated(matrix: Array) -> DenseFactors:
     """By a loop of array operations, which unlike LAPACK also runs without XLA."""
     eye = np.eye(len(matrix))
 
-    def step(both: Array, masks: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def step(both: jax.Array, masks: tuple[Array, Array]) -> tuple[jax.Array, tuple[Array, Array]]:
         row = masks[0] @ both
         column = row[: len(eye)]
         pivot = column @ masks[0]

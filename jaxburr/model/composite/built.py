@@ -1,6 +1,6 @@
 """Classes of parameters that are made at run time, with names such as "scale.log(volts)"."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar, TypeVar, cast
 
 from jaxburr.compiling.fields import Constraint
@@ -13,7 +13,7 @@ from jaxburr.model.covariates.binding import ModelLike, Template, check_model
 B = TypeVar("B", bound="Built")
 
 # One class for each recipe, so that it shares its kernels.
-_known: dict[Hashable, type["Built"]] = {}
+_known: dict[tuple[type, tuple], type["Built"]] = {}
 
 
 class Built(Model):

@@ -244,19 +244,18 @@ class Incidence(_Chance):
         return f"P({self.mode}{by})"
 
     def shape(self) -> tuple[int, ...]:
-        return np.shape(self.t)
+        return () if self.t is None else np.shape(self.t)
 
     def element(self, index: Integer, shape: tuple[int, ...]) -> Self:
-        if not self.shape():
+        if self.t is None or not self.shape():
             return self
         return replace(self, t=namespace(self.t, index).broadcast_to(self.t, shape).ravel()[index])
 
 
 def _evaluated(phi: Functional, instance: Model) -> Array:
     """For an instance whose parameters may be arrays of draws."""
-    leaves, structure = jax.tree.flatten(instance)
-    shape = np.broadcast_shapes(phi.shape(), *map(np.shape, leaves))
-    return _values(phi, structure.unflatten([namespace(x).broadcast_to(x, shape) for x in leaves]))
+    shape = np.broadcast_shapes(phi.shape(), *map(np.shape, jax.tree.leaves(instance)))
+    return _values(phi, jax.tree.map(lambda x: namespace(x).broadcast_to(x, shape), instance))
 
 
 @kernel("a probability")

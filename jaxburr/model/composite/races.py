@@ -42,7 +42,7 @@ def wins(
         log_end = jnp.where(is_left, own.logcumhazard_y(end), np.inf)
     else:
         log_end = own.logcumhazard_y(upper)
-    top = log_end
+    top: Real = log_end
     if lower is not None:
         top = log_end + special.log1mexp(own.logcumhazard_y(lower) - log_end)
     is_empty = ~(top > -np.inf)
@@ -61,7 +61,7 @@ def wins(
     halves = (ends[1:] - ends[:-1])[:, None] / 2
     z = jnp.append((ends[:-1, None] + halves * (1 + _NODES[None])).ravel(), ends[0] - 1)
     # One more node stands for all that lies below the panels.
-    weights = jnp.append((halves * _WEIGHTS[None]).ravel(), np.e)
+    weights = jnp.append((halves * _WEIGHTS[None]).ravel(), np.exp(1.0))
     used = jnp.exp(z)
     y = jnp.minimum(own.invert_y(start + used), _NEVER)
     log_rivals = sum((rival.logsf_y(y) for rival in rivals), 0.0 * z)

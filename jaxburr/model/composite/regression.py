@@ -129,7 +129,7 @@ class _Regression(Built):
 
 
 def _regression(family: type[Family], designs: Designs) -> type[_Regression]:
-    own, ranges = dict(designs), {}
+    own, ranges = dict(designs), dict[str, Constraint]()
     for name, constraint in ranges_of(family).items():
         terms = [f"{name}.{term}" for term in own[name].names] if name in own else None
         ranges |= {name: constraint} if terms is None else dict.fromkeys(terms, Constraint())

@@ -77,7 +77,8 @@ def frame_of(linear: Linearisation, weights: np.ndarray, fixed: Collection[str])
     whole[free:] = np.eye(size, whole.shape[1])[free:]
     triangle = whole[:, :size]
     if size > free:
-        solved = np.linalg.lstsq(*np.split(np.concatenate(rows), [size], axis=1))[0]
+        stacked = np.concatenate(rows)
+        solved = np.linalg.lstsq(stacked[:, :size], stacked[:, size:])[0]
     else:
         solved = np.linalg.solve(triangle, whole[:, size:])
     solved = solved[[names.index(name) for name in every]]

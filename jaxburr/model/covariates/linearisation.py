@@ -112,7 +112,7 @@ def aliasing(triangle: np.ndarray, names: Sequence[str], model: str) -> DataErro
         if triangle[j, j] > _ALIASED * sizes[j]:
             continue
         shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j]) * sizes[:j]
-        others = [names[i] for i in np.flatnonzero(np.abs(shares) > 1e-6 * sizes[j])]
+        others = [names[i] for i in range(j) if abs(shares[i]) > 1e-6 * sizes[j]]
         if not others:
             why = "it has no effect at any row, as for a level that no unit has or a column of 0"
         elif len(others) == 1 and others[0].endswith("Intercept"):

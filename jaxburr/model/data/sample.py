@@ -64,7 +64,8 @@ class Data(Record):
         """
         if isinstance(columns, Table):
             return replace(self, _table=(self._table or Table({})).joined(columns))
-        known, traced = {}, dict(self._traced or {})
+        known: dict[str, Column] = {}
+        traced = dict(self._traced or {})
         for name, column in as_columns(columns).items():
             if shape_of(column) == ():
                 column = jax.tree.map(lambda x: x + np.zeros(self.n_rows, x.dtype), column)
@@ -130,7 +131,16 @@ class Data(Record):
     @property
     def n_late(self) -> int:
         """Units that came under observation after time 0."""
-        return _count(-self._terms.points.survival)
+        points, _, intervals = self._terms.parts
+        return _count(-points.survival) + (0 if intervals is None else _count(-intervals.weight))
+
+    @property
+    def n_truncated(self) -> int:
+        """Units that were recorded only because they had failed by some time."""
+        if self._samples:
+            return sum(sample.n_truncated for sample in self._samples)
+        parts = [] if self.is_records else self._terms.parts[1:]
+        return sum(_count(-part[-1]) for part in parts if part is not None)
 
     @property
     def n_units(self) -> int:
@@ -167,6 +177,7 @@ class Data(Record):
             (self.n_left, "left-censored"),
             (self.n_interval, "interval-censored"),
             (self.n_late, "entered late"),
+            (self.n_truncated, "right-truncated"),
         ):
             if count:
                 parts.append(f"{count:,} {label}")
@@ -256,7 +267,7 @@ def subset(data: Data, keep: np.ndarray) -> Data:
     parts: list[Any] = []
     origins: list[Array | None] = []
     for part, origin in zip(data._terms.parts, origins_of(data), strict=True):
-        index = np.flatnonzero(take(keep, origin)) if origin is not None else np.empty(0)
+        index = np.flatnonzero(take(keep, origin)) if origin is not None else np.empty(0, int)
         is_kept = part is not None and origin is not None and index.size > 0
         parts.append(jax.tree.map(lambda x, i=index: x[i], part) if is_kept else None)
         origins.append(take(places, origin[index]) if is_kept and origin is not None else None)

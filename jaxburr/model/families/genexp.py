@@ -7,11 +7,11 @@ from jax import lax
 from jaxburr.compiling.fields import positive
 from jaxburr.compiling.types import Real
 from jaxburr.model.base import Rough
-from jaxburr.model.family import Family
+from jaxburr.model.families.cdf_form import CdfForm
 from jaxburr.numerics import special
 
 
-class _GenExpForm(Family):
+class _GenExpForm(CdfForm):
     theta: Real = positive()
 
     power_parameter = "theta"
@@ -20,29 +20,19 @@ class _GenExpForm(Family):
     def _log_scale(self) -> Real:
         return 0.0
 
-    def _log_minus_log_cdf(self, y: Real) -> Real:
+    def _depth(self, y: Real) -> Real:
         return jnp.log(self.theta) + special.swap_tails(y - self._log_scale())
-
-    def logcdf_y(self, y: Real) -> Real:
-        return -jnp.exp(self._log_minus_log_cdf(y))
-
-    def logsf_y(self, y: Real) -> Real:
-        return special.log_complement(self._log_minus_log_cdf(y))
-
-    def logcumhazard_y(self, y: Real) -> Real:
-        return special.swap_tails(self._log_minus_log_cdf(y))
 
     def loghazard_y(self, y: Real) -> Real:
         # ln f - ln S, with the -t that both share taken out.
         z = y - self._log_scale()
         base = special.swap_tails(z)
         excess = jnp.where(z > 3.7, 0.0, base + jnp.exp(z))
-        log_ratio = self.logsf_y(y) - self._log_minus_log_cdf(y)
+        log_ratio = self.logsf_y(y) - self._depth(y)
         return -excess - (self.theta - 1) * jnp.exp(base) - log_ratio - self._log_scale()
 
-    def invert_y(self, cum_hazard: Real) -> Real:
-        level = special.swap_tails(special.log(cum_hazard)) - jnp.log(self.theta)
-        return self._log_scale() + special.swap_tails(level)
+    def _log_time(self, depth: Real) -> Real:
+        return self._log_scale() + special.swap_tails(depth - jnp.log(self.theta))
 
     def log_mean_life(self) -> Real:
         # digamma(1 + theta) - digamma(1), by its series in zeta values where that cancels.
