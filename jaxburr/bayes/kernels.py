@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.bayes.events import Outlasts, forecast
-from jaxburr.bayes.methods.base import Method
+from jaxburr.bayes.methods.base import Method, find_density_mode
 from jaxburr.bayes.methods.diagnostics import Diagnostics
 from jaxburr.bayes.methods.tails import probe_tails
 from jaxburr.classical import effort
@@ -25,6 +25,7 @@ from jaxburr.model.losses import Loss
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, ExponentialMean, Forecast, Mean, Minimiser, Request
 from jaxburr.numerics.arrays import any_lane, first_failure, flag, map_elements, stored
+from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.relay import Finish
 
 # The most numbers that the elements of an array of times may hold in memory together.
@@ -40,12 +41,18 @@ def dimension(problem: Problem) -> int:
     return effort.dimension_key(len(problem.free))
 
 
-@kernel("a posterior", work=lambda problem, seed, method, level: method.work(problem, level))
+@kernel("a posterior mode", work=lambda problem, level: search_work(problem))
+def density_mode(problem: Problem, *, level: int) -> Optimum:
+    """Apart from `prepare`, it can stay on NumPy where a sample earns the compiler."""
+    return find_density_mode(problem, level)
+
+
+@kernel("a posterior", work=lambda problem, mode, seed, method, level: method.work(problem, level))
 def prepare(
-    problem: Problem, seed: Integer, *, method: type[State], level: int
+    problem: Problem, mode: Optimum | None, seed: Integer, *, method: type[State], level: int
 ) -> tuple[State, Answer]:
     """The posterior and its log evidence."""
-    state = method.prepare(problem, level, seed=seed)
+    state = method.prepare(problem, level, mode, seed)
     return state, _evidence(state)
 
 

@@ -27,6 +27,7 @@ from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, Fractile, Request, Shortest
 from jaxburr.numerics.arrays import first_failure
 from jaxburr.numerics.derivatives import attach
+from jaxburr.numerics.newton import Optimum
 
 T = TypeVar("T")
 
@@ -166,9 +167,22 @@ class Solver(Record):
             if is_known and is_traced(problem):
                 problem = jax.lax.stop_gradient(problem)
             how = How(meanwhile=meanwhile)
-            return kernels.prepare.run(how, problem, self.seed, method=self.method, level=level)
+            mode = self._mode(problem, level) if self.method.is_sampled else None
+            return kernels.prepare.run(
+                how, problem, mode, self.seed, method=self.method, level=level
+            )
 
         return self.remember((level, is_known), compute)
+
+    def _mode(self, problem: Problem, level: int) -> Optimum:
+        """Samples of every size share it, unless the first search failed."""
+
+        def search(level: int) -> Optimum:
+            compute = lambda: kernels.density_mode(problem, level=level)
+            return self.remember(("mode", level, self._is_known()), compute)
+
+        first = search(effort.STANDARD)
+        return search(effort.FINEST) if level > self.least and concrete(first.status) else first
 
     def _refined(self, phi: Functional, request: Request) -> Answer:
         method, dim = self.method, kernels.dimension(self.problem)
