@@ -1,6 +1,7 @@
-"""Record the fixtures in this folder. They come from version 0.1.0, commit 520e344.
+"""Record the fixtures in this folder. The stores come from commit 520e344, and the interface from
+56d8344, which has all of that commit's.
 
-With that commit extracted to TREE, run from tests/: `PYTHONPATH=TREE python -m released.record`.
+With such a commit extracted to TREE, run from tests/: `PYTHONPATH=TREE python -m released.record`.
 Recording any other tree would make the tests compare it with itself.
 """
 

@@ -95,7 +95,7 @@ class Span(NamedTuple):
 
 def is_screened(model: type[Model]) -> bool:
     """The package's own families have passed the thorough checks."""
-    if issubclass(model, Family) and model.modes:
+    if issubclass(model, Family) and model.mode_column is not None:
         return any(is_screened(part) for _, part in vars(model)["recipe"][0])
     return issubclass(model, Family) and not is_ours(model)
 

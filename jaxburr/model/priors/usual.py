@@ -15,6 +15,7 @@ from jaxburr.model.base import Model
 from jaxburr.model.covariates.binding import ModelLike, bound, encoded, units_by_row
 from jaxburr.model.covariates.linearisation import aliasing, linearise, triangle_of
 from jaxburr.model.data import Data, as_data, terms_of
+from jaxburr.model.family import Family
 from jaxburr.model.priors.standard import Combination, LogNormal, Normal, Prior, Uniform
 
 # Standard deviations of the logarithms; `default` says what they span. The last is that of the
@@ -75,7 +76,7 @@ def _of_coefficients(
     Each parameter gets its distribution given those after it, so the entries can be replaced.
     """
     rows = encoded(model, data)
-    if is_traced(rows) or not (rows or model.slopes(rows)):
+    if issubclass(model, Family) or is_traced(rows) or not (rows or model.slopes(rows)):
         return {}
     if not (linear := linearise(model, rows)).is_exact:
         return {}
