@@ -3,7 +3,9 @@
 from typing import Any, ClassVar
 
 from jaxburr.classical.summary.display import Tabular
-from jaxburr.classical.summary.document import PAGE_WIDTH, Section, terminal_lines
+from jaxburr.classical.summary.document import PAGE_WIDTH, Block, Section, terminal_lines
+
+_FEW = 20
 
 
 class Planned(Tabular):
@@ -18,3 +20,13 @@ class Planned(Tabular):
     def __repr__(self) -> str:
         sections = [Section(self.title, self.layout())]
         return "\n".join(line for line, _ in terminal_lines(sections, PAGE_WIDTH))
+
+
+def few_failures(expected: float) -> list[Block]:
+    """A caution, where a large-sample variance is likely to be too small."""
+    if expected >= _FEW:
+        return []
+    return [
+        f"With {expected:.3g} expected failures, a large-sample variance is rough: check the plan "
+        "with a study."
+    ]

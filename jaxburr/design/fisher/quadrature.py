@@ -83,10 +83,11 @@ def at_nodes(truth: Truth, row: Row, log_end: Real | None, z: Array) -> tuple[No
         moved = truth.moved(point).at(row)
         return moved.loghazard_y(y) + 0 * y, moved.logsf_y(y) + 0 * y
 
-    gradient, log_sf = (part.T for part in jax.jacfwd(logs)(truth.point()))
-    products = jnp.stack(
-        [gradient[i] * gradient[j] for i, j in zip(*entries(len(truth.free)), strict=True)]
-    )
+    gradient = log_sf = jnp.zeros((0, z.size))
+    if truth.free:
+        gradient, log_sf = (part.T for part in jax.jacfwd(logs)(truth.point()))
+    i, j = entries(len(truth.free))
+    products = gradient[i] * gradient[j]
     miss = jnp.abs(dist.logcumhazard_y(y) - jnp.log(x)) * jnp.maximum(x, 1.0)
     is_finite = jnp.isfinite(jnp.sum(products, axis=0) + jnp.sum(log_sf, axis=0) + miss)
     miss = jnp.where(is_finite, miss, np.inf)
@@ -232,11 +233,12 @@ def _evaluated(
 
 
 def _by_panel(x: Array) -> np.ndarray:
-    return np.reshape(x, (*x.shape[:-1], -1, POINTS))
+    return np.reshape(x, (*x.shape[:-1], x.shape[-1] // POINTS, POINTS))
 
 
 def _some(nodes: Nodes, panels: np.ndarray) -> Nodes:
-    return Nodes(*(_by_panel(x)[..., panels, :].reshape(*x.shape[:-1], -1) for x in nodes))
+    places = _by_panel(np.arange(nodes.miss.size))[panels].ravel()
+    return Nodes(*(x[..., places] for x in nodes))
 
 
 def _trusted(nodes: Nodes, panels: Panels) -> tuple[Nodes, Panels]:
