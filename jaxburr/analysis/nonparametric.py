@@ -29,6 +29,8 @@ def survival_curve(data: Any) -> tuple[np.ndarray, np.ndarray]:
     data = as_data(data)
     if data.is_records:
         raise DataError("records are no sample of lifetimes, so they give no survival curve")
+    if data.n_truncated:
+        raise DataError("right-truncated data do not say how many units were at risk")
     if data.n_left or data.n_interval:
         return _turnbull(terms_of(data))
     y, failed, leaving = by_time(terms_of(data))

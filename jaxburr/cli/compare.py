@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from jaxburr.cli import options, output
+from jaxburr.cli import models, options, output
 from jaxburr.cli.session import session
 
 
@@ -14,8 +14,10 @@ from jaxburr.cli.session import session
     multiple=True,
     metavar="NAME",
     help=f"{options.FAMILIES}. Repeatable; by default Burr12Scaled, GenExpScaled, Weibull, "
-    "Lognormal, LogLogistic, Lomax and Exponential.",
+    "Lognormal, LogLogistic, Lomax and Exponential, or with --covariates, --by or --modes "
+    f"{', '.join(models.COMPARED)}.",
 )
+@models.structure
 @click.option(
     "--bootstrap",
     type=click.IntRange(0),
@@ -35,9 +37,10 @@ def compare(
     seed: int,
     as_json: bool,
     no_cache: bool,
-    **reading: Any,
+    **given: Any,
 ) -> None:
     """Rank families on the lifetimes in FILE by AIC, BIC, evidence and goodness of fit."""
+    structure = models.Structure.of(given)
     with session(no_cache) as take_notes:
         from jaxburr.analysis.family_comparison import compare_families
         from jaxburr.classical.summary.document import Preformatted, Section
@@ -49,10 +52,18 @@ def compare(
         from jaxburr.reporting import findings, sections
 
         names = [name for text in family for name in ([text] if ":" in text else text.split(","))]
-        families = list(map(parse_family, names))
-        data, about_data = inputs.read(file, reading)
+        families = list(map(parse_family, names or models.COMPARED * structure.is_model))
+        reading = {name: given[name] for name in options.READING}
+        data, about_data = inputs.read(file, reading, structure)
+        chosen = {x.__name__: structure.model(x, data) for x in families}
+        of_columns = take_notes() if structure.is_model else []
         with output.working("Fitting each family"):
-            ranked = compare_families(data, families or None, bootstrap=bootstrap, seed=seed)
+            ranked = compare_families(
+                data,
+                chosen if structure.is_model else families or None,
+                bootstrap=bootstrap,
+                seed=seed,
+            )
 
         rows, lines = ranked.rows(), []
         for row in rows:
@@ -65,10 +76,14 @@ def compare(
             row["prior"] = findings.about_prior(prior, dict.fromkeys(prior, "default"))
             parts = [f"{part['parameters'][0]} ~ {part['prior']}" for part in row["prior"]]
             lines.append(f"{row['family']}: {', '.join(parts) or 'none'}")
-        warnings = about_data.get("warnings", [])
+            row["model"] = type(dist).__name__ if structure.is_model else None
+        title = "Default priors"
+        if structure.is_model:
+            title, lines = "Models", [row["model"] for row in rows]
+        warnings, notes = of_columns + about_data["warnings"], take_notes(of_columns)
         if as_json:
             found = {"data": about_data, "bootstrap": bootstrap, "seed": seed, "families": rows}
-            found |= {"warnings": warnings, "notes": [ranked.note, *take_notes()]}
+            found |= {"warnings": warnings, "notes": [ranked.note, *notes]}
             output.emit_json("compare", found)
         else:
             output.emit_sections(
@@ -76,7 +91,7 @@ def compare(
                     sections.data_section(about_data),
                     *sections.warnings_section(warnings),
                     Section("Families, best AIC first", [Preformatted(str(ranked))]),
-                    Section("Default priors", [Preformatted("\n".join(lines))]),
-                    *sections.notes_section(take_notes()),
+                    Section(title, [Preformatted("\n".join(lines))]),
+                    *sections.notes_section(notes),
                 ]
             )

@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jaxburr.cli import options, output
+from jaxburr.cli import models, options, output
 from jaxburr.cli.session import session
 from jaxburr.errors import DataError, Status
 
 if TYPE_CHECKING:
     from jaxburr.bayes.posterior import Posterior
+    from jaxburr.classical.fit import Fit
     from jaxburr.classical.summary.quantities import Questions
     from jaxburr.cli.inputs import Inputs
+    from jaxburr.reporting.pictures import Picture
 
 
 @click.command(cls=options.Command, short_help="Fit lifetimes by likelihood and by Bayes.")
 @options.model
+@models.structure
+@models.use
 @click.option("--at", multiple=True, metavar="TIMES", help="Times for R(t) and h(t), as in 0.5,2.")
 @click.option(
     "--estimate", multiple=True, metavar="QUANTITY", help=f"Add {options.QUANTITIES}. Repeatable."
@@ -72,6 +76,8 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
       jaxburr fit pumps.csv
       jaxburr fit pumps.csv --family weibull --at 500,1000 --report pumps.html
       jaxburr fit test.csv --n 30 --family burr12 --fix c=2 --prior 'k=gamma(9,3)' --loss 'linex(5)'
+      jaxburr fit oven.csv --covariates 'arrhenius(celsius)' --use celsius=50
+      jaxburr fit pumps.csv --by supplier --share shape
     """
     sources = [file, *options.family_files(given["family"])]
     output.check_destination(report, "--report", (".html", ".htm"), sources)
@@ -79,6 +85,7 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
         raise click.UsageError("--hold is for --empirical-bayes.")
     if given["empirical_bayes"] and not given["prior"]:
         raise click.UsageError("--empirical-bayes needs a --prior, such as 'k=exponential(1)'.")
+    structure = models.Structure.of(given)
 
     with session(no_cache) as take_notes:
         from jaxburr.cli import inputs
@@ -87,14 +94,16 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
         from jaxburr.reporting.sections import fit_sections
 
         reading = {name: given[name] for name in options.READING}
-        model = inputs.gather(file, reading, given["family"], given["fix"], given["prior"])
+        family = structure.family_name(given["family"])
+        model = inputs.gather(file, reading, family, given["fix"], given["prior"], structure)
+        of_columns = take_notes() if structure.is_model else []
         asked = _questions(model, given)
         with output.working("Fitting"):
             best, post, found = _analyse(model, asked, given)
-            found["bounds"] = cautions.bounds(model.family, model.data, model.fixed, asked)
-            found["warnings"] = cautions.of_fit(found, model.data, best, model.prior)
+            found["bounds"] = cautions.bounds(model.model, model.data, model.fixed, asked)
+            found["warnings"] = of_columns + cautions.of_fit(found, model.data, best, model.prior)
         far = [] if post is None else extrapolations(found["posterior"], asked, model.data)
-        found["notes"] = far + take_notes()
+        found["notes"] = far + take_notes(of_columns)
         sections = fit_sections(found)
         try:
             if given["as_json"]:
@@ -103,16 +112,28 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
                 output.emit_sections(sections)
         finally:
             if report is not None:
-                from jaxburr.reporting import html, pictures
+                from jaxburr.reporting import html
 
                 with output.working("Drawing"):
-                    drawn = [] if post is None else pictures.of_fit(post, best, asked)
+                    drawn = [] if post is None else _pictures(model, post, best, asked)
                 title = f"{found['family']} fit to {Path(found['data']['source']).name}"
-                output.write_file(report, html.page(title, sections, drawn, take_notes()).encode())
+                page = html.page(title, sections, drawn, take_notes(of_columns))
+                output.write_file(report, page.encode())
+
+
+def _pictures(
+    model: "Inputs", post: "Posterior", best: "Fit", asked: "Questions"
+) -> "list[Picture]":
+    from jaxburr.reporting import pictures
+    from jaxburr.reporting.models.gallery import of_model
+
+    if model.about_model is None:
+        return pictures.of_fit(post, best, asked)
+    return of_model(post, best, model.conditions, asked.level)
 
 
 def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":
-    from jaxburr.classical.summary.quantities import Questions, label, usual_quantities
+    from jaxburr.classical.summary.quantities import Questions, usual_rows
     from jaxburr.cli import inputs
     from jaxburr.compiling.record import ranges_of
     from jaxburr.io.specs import terms as spec_terms
@@ -121,13 +142,11 @@ def _questions(model: "Inputs", given: dict[str, Any]) -> "Questions":
     if not 0 < given["level"] < 1:
         raise DataError(f"--level must lie between 0 and 1, such as 0.9; got {given['level']:g}")
     at = inputs.times(given["at"])
-    free = [name for name in ranges_of(model.family) if name not in model.fixed]
-    quantities = usual_quantities(free, model.data, at)
-    quantities += map(Hazard, at)
-    quantities += [spec_terms.parse_functional(text, model.family) for text in given["estimate"]]
+    free = [name for name in ranges_of(model.model) if name not in model.fixed]
+    more = [spec_terms.parse_functional(text, model.model) for text in given["estimate"]]
     losses = dict.fromkeys(map(spec_terms.parse_loss, given["loss"]))
     return Questions(
-        [(label(phi), phi) for phi in dict.fromkeys(quantities)],
+        usual_rows(model.model, free, model.data, model.conditions, at, [*map(Hazard, at), *more]),
         [(spec_terms.spelling(loss), loss) for loss in losses],
         given["level"],
         _kind(given["interval"], "wald", "profile"),
@@ -149,14 +168,19 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
     from jaxburr.reporting import findings
 
     found = model.described() | {"level": asked.level}
-    family, data, fixed = model.family, model.data, model.fixed
+    family, data, fixed = model.model, model.data, model.fixed
     start = posterior(family, data, model.prior, fixed, given["method"], throw=False)
     post = _tuned(model, given, found) if given["empirical_bayes"] else start
     is_plain = not (asked.losses or given["compare_methods"] or asked.credible == "hpd")
     if post is not None and is_plain and not given["as_json"]:
         post = for_display(post)
     steps = dict.fromkeys(given["predict"] or ([1] if given["new_units"] else []))
-    futures = [(post or start).predict(step, new_units=given["new_units"]) for step in steps]
+    rows = model.conditions.complete() if model.about_model else [{}]
+    futures = [
+        (post or start).predict(step, new_units=given["new_units"], **({"row": row} if row else {}))
+        for row in rows
+        for step in steps
+    ]
     tasks: list[Any] = [
         lambda: None if post is None else posterior_findings(post, asked, futures),
         lambda: findings.by_likelihood(family, data, fixed, asked),
@@ -173,18 +197,19 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
 def _tuned(model: "Inputs", given: dict[str, Any], found: dict[str, Any]) -> "Posterior | None":
     """The empirical Bayes posterior, with its prior noted in `found`. Default priors stay."""
     from jaxburr.bayes.empirical import empirical_bayes
-    from jaxburr.compiling.record import fields_of
+    from jaxburr.compiling.record import ranges_of
+    from jaxburr.io.specs.terms import split
     from jaxburr.reporting.findings import about_prior
 
     names = {
-        key: [name if "," in key else f"{key}.{name}" for name in fields_of(part)]
+        key: [name if split(key)[1:] else f"{key}.{name}" for name in ranges_of(part)]
         for key, part in model.prior.items()
     }
-    hold = [name.strip() for text in given["hold"] for name in text.split(",")]
+    hold = [name for text in given["hold"] for name in split(text)]
     hold += [name for key in names if model.origins[key] == "default" for name in names[key]]
     marginal = given["empirical_bayes"]
     tuned = empirical_bayes(
-        *(model.family, model.data, model.prior, model.fixed, marginal),
+        *(model.model, model.data, model.prior, model.fixed, marginal),
         hold=hold,
         method=given["method"],
         throw=False,

@@ -46,7 +46,7 @@ class Command(click.Command):
                     formatter.write_dl(records)
 
 
-def _together(*decorators: Any) -> Callable[[Any], Any]:
+def together(*decorators: Any) -> Callable[[Any], Any]:
     def apply(f: Any) -> Any:
         for decorator in reversed(decorators):
             f = decorator(f)
@@ -118,13 +118,17 @@ LOSSES = (
 )
 QUANTITIES = "a parameter, reliability(t), hazard(t), quantile(p), b10, median-life or mean-life"
 
-data_file = _together(
+data_file = together(
     click.argument("file"),
     *(click.option(f"--{name.replace('_', '-')}", **rest) for name, rest in READING.items()),
 )
-model = _together(
+model = together(
     click.option(
-        "--family", default="Burr12Scaled", metavar="NAME", help=f"{FAMILIES}.", show_default=True
+        "--family",
+        default="Burr12Scaled",
+        metavar="NAME",
+        help=f"{FAMILIES}. The default is Burr12Scaled, or Weibull with --covariates, --by or "
+        "--modes.",
     ),
     click.option(
         "--fix",
@@ -142,10 +146,13 @@ model = _together(
     ),
     click.option(
         "--method",
-        type=Words(["auto", "conjugate", "quadrature", "tierney-kadane", "lindley"]),
+        type=Words(
+            ["auto", "conjugate", "quadrature", "importance", "nuts", "tierney-kadane", "lindley"]
+        ),
         default="auto",
         metavar="METHOD",
-        help="conjugate, quadrature, tierney-kadane or lindley. The default, auto, is exact.",
+        help="conjugate, quadrature, importance, nuts, tierney-kadane or lindley. The default, "
+        "auto, is the first of these that applies.",
     ),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")

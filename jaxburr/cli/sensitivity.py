@@ -5,17 +5,20 @@ from typing import Any
 
 import click
 
-from jaxburr.cli import options, output
+from jaxburr.cli import models, options, output
 from jaxburr.cli.session import session
 from jaxburr.errors import DataError, Status
 
 
 @click.command(cls=options.Command, short_help="Show what one Bayes estimate depends on.")
 @options.model
+@models.structure
+@models.use
 @click.option(
     "--estimate",
     metavar="QUANTITY",
-    help=f"What to examine: {options.QUANTITIES}. By default R(t) at a late failure.",
+    help=f"What to examine: {options.QUANTITIES}. By default R(t) at a late failure, or "
+    "the B10 life of a model.",
 )
 @click.option("--at", metavar="TIME", help="Examine R(t) at this time.")
 @click.option(
@@ -38,6 +41,7 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
     output.check_destination(plot, "--plot", output.PICTURES, sources)
     if given["estimate"] is not None and given["at"] is not None:
         raise click.UsageError("Give --estimate or --at, not both: this examines one estimate.")
+    structure = models.Structure.of(given)
 
     with session(no_cache) as take_notes:
         from jaxburr.analysis.sensitivity import sensitivity as examine
@@ -46,20 +50,27 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
         from jaxburr.classical.summary.document import Preformatted, Section
         from jaxburr.cli import inputs
         from jaxburr.io.specs import terms as spec_terms
-        from jaxburr.model.functionals import Reliability
+        from jaxburr.model.composite.functionals import At
+        from jaxburr.model.functionals import Quantile, Reliability
         from jaxburr.reporting import sections
 
         reading = {name: given[name] for name in options.READING}
-        model = inputs.gather(file, reading, given["family"], given["fix"], given["prior"])
+        family = structure.family_name(given["family"])
+        model = inputs.gather(file, reading, family, given["fix"], given["prior"], structure)
+        of_columns = take_notes() if structure.is_model else []
         loss = spec_terms.parse_loss(given["loss"])
         if given["estimate"] is not None:
-            phi = spec_terms.parse_functional(given["estimate"], model.family)
+            phi = spec_terms.parse_functional(given["estimate"], model.model)
         elif given["at"] is not None:
             phi = Reliability(spec_terms.parse_number(given["at"], "--at"))
+        elif structure.is_model:
+            phi = Quantile(0.1)
         else:
             phi = Reliability(quantities.typical_times(model.data)[-2:][0])
+        if not isinstance(phi, str) and (row := model.one_row("sensitivity")):
+            phi = At(phi, row)
         post = posterior(
-            model.family, model.data, model.prior, model.fixed, given["method"], throw=False
+            model.model, model.data, model.prior, model.fixed, given["method"], throw=False
         )
         with output.working("Differentiating"):
             report = examine(post, phi, loss)
@@ -71,16 +82,16 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
             raise DataError(f"there is no estimate of {title}. {report}{hint}")
         found = model.described() | {"method": post.method, "quantity": name, "loss": rule}
         found |= {key: getattr(report, key) for key in ("estimate", "sd", "verdict", "diagnosis")}
-        found["warnings"] = model.about_data.get("warnings", [])
+        found["warnings"] = of_columns + model.about_data["warnings"]
         try:
             if as_json:
-                found |= {"rows": report.rows(), "notes": take_notes()}
+                found |= {"rows": report.rows(), "notes": take_notes(of_columns)}
                 output.emit_json("sensitivity", found)
             else:
                 head = [sections.data_section(model.about_data), sections.model_section(found)]
                 head += sections.warnings_section(found["warnings"])
                 body = Section(f"Sensitivity of {title}", [Preformatted(str(report))])
-                output.emit_sections([*head, body, *sections.notes_section(take_notes())])
+                output.emit_sections([*head, body, *sections.notes_section(take_notes(of_columns))])
         finally:
             if plot is not None:
                 from jaxburr.reporting import pictures

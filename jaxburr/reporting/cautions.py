@@ -21,9 +21,11 @@ from jaxburr.compiling.record import ranges_of
 from jaxburr.errors import Status
 from jaxburr.model import priors
 from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.data import Data
-from jaxburr.model.data.sample import column_of, columns_of
+from jaxburr.model.data.sample import columns_at
 from jaxburr.model.families import BUILT_IN
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import Reliability
 
 # Further columns that separate the lifetimes are only listed.
@@ -58,10 +60,19 @@ def of_likelihood(data: Data, fit: Fit) -> list[str]:
     if units is None:
         return []
     dist = fit.dist if fit.status == Status.OK else fit.limit
-    clock = None if dist is None else exposure.fitted_clock(units, _reliability(dist))
+    model, clock = type(fit.dist), None
+    is_one = issubclass(model, Family)
+    if dist is not None and is_one:
+        clock = exposure.fitted_clock(units, _reliability(dist))
+    elif dist is not None:
+        clock = exposure.model_clock(dist, data, units)
+    elif not is_one:
+        return []
     spells = exposure.spells_of(units, clock or exposure.rough_clock(units))
-    columns = {name: column_of(data, name)[units.row] for name in columns_of(data)}
-    texts = _of_columns(find_separations(units, spells, columns))
+    every = columns_at(data, units.row)
+    used = (model.mode_column, *(() if is_one else model.column_names(list(every))))
+    columns = {name: every[name] for name in every if name not in used}
+    texts = _of_columns(find_separations(units, spells, columns, is_one), is_plain(model))
     return texts if clock is None else texts + _of_family(fit, units, spells, clock)
 
 
@@ -74,15 +85,15 @@ def _reliability(dist: Model) -> Callable[[float], float]:
     return lambda t: float(plug_in(dist, np.int32(0), pooled(Reliability(t), type(dist)))[0])
 
 
-def _of_columns(found: list[Separation]) -> list[str]:
-    texts = list(map(_of_column, found[:_MOST_COLUMNS]))
+def _of_columns(found: list[Separation], is_pooled: bool) -> list[str]:
+    texts = [_of_column(x, is_pooled) for x in found[:_MOST_COLUMNS]]
     if rest := found[_MOST_COLUMNS:]:
         names = ", ".join(repr(x.column) for x in rest)
         texts.append(f"The lifetimes also differ by {names}, which --covariates can take in too.")
     return texts
 
 
-def _of_column(found: Separation) -> str:
+def _of_column(found: Separation, is_pooled: bool) -> str:
     name = found.column
     by, modes = (f"{option} {shlex.quote(name)}" for option in ("--by", "--modes"))
     where = f"--where {shlex.quote(f'{name}={found.commonest}')}"
@@ -93,13 +104,15 @@ def _of_column(found: Separation) -> str:
             f"failure modes, use {modes}."
         )
     # A formula is code, so only a plain name is ever offered as one.
-    is_plain = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
-    covariates = f"--covariates {name}" if is_plain else "--covariates with a formula in it"
+    is_name = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+    covariates = f"--covariates {name}" if is_name else "--covariates with a formula in it"
     advice = {
         "range": f"Use {covariates}",
         "levels": f"Use {covariates} or {by}, or fit one value with {where}",
         "text": f"Use {by}, or fit one value with {where}",
     }[found.kind]
+    if not is_pooled:
+        advice = f"Add it with {covariates}"
     if found.kind != "range" and _MODES.search(name):
         advice += f"; if these are failure modes, use {modes}"
     return (
@@ -112,29 +125,37 @@ def _of_column(found: Separation) -> str:
 def _of_family(
     fit: Fit, units: exposure.Units, spells: exposure.Spells, clock: exposure.Clock
 ) -> list[str]:
-    family = type(fit.dist)
-    if "cure" not in ranges_of(family) and (missing := find_stop(spells)):
-        last = units.upper[units.failed].max()
-        running = units.weight[~units.failed & (units.lower >= last)].sum()
-        inner = family.__name__ if family in BUILT_IN and len(ranges_of(family)) < 3 else "Weibull"
+    model = type(fit.dist)
+    name = model.__name__ if is_plain(model) else "The model"
+    is_cured = any(re.search(r"(^|\.)cure\b", x) for x in ranges_of(model))
+    levels = clock(units.last)
+
+    def age(level: float) -> str:
+        if not issubclass(model, Family):
+            return f"their own B{-100 * math.expm1(-level):.3g} life"
+        order = np.argsort(units.last)
+        return f"{np.exp(np.interp(level, levels[order], units.last[order])):.4g}"
+
+    if not is_cured and (missing := find_stop(spells)):
+        last = levels[units.failed].max()
+        running = units.weight[~units.failed & (levels >= last)].sum()
+        inner = name if model in BUILT_IN and len(ranges_of(model)) < 3 else "Weibull"
         return [
-            f"The failures stop at {math.exp(last):.6g}, as if the {running:,.0f} units that "
-            f"outlasted them will never fail; {family.__name__} expects "
-            f"{missing / units.share:,.0f} more by now, and will overstate later failures. Try "
-            f"--family 'cured({inner})'."
+            f"The failures stop at {age(last)}, as if the {running:,.0f} units that outlasted "
+            f"them will never fail. {name} expects {missing / units.share:,.0f} more by now, and "
+            f"will overstate later failures. Try --family 'cured({inner})'."
         ]
     if (misfit := find_misfit(spells, len(fit.parameters))) is None:
         return []
-    order = np.argsort(units.last)
-    age = lambda x: f"{np.exp(np.interp(x, clock(units.last)[order], units.last[order])):.4g}"
-    stretch = f"between {age(misfit.start)} and {age(misfit.end)}"
     if misfit.start == 0 or misfit.end == np.inf:
         stretch = f"before {age(misfit.end)}" if misfit.start == 0 else f"after {age(misfit.start)}"
+    else:
+        stretch = f"between {age(misfit.start)} and {age(misfit.end)}"
     seen, expected = misfit.seen / units.share, misfit.expected / units.share
     return [
-        f"{family.__name__} does not fit these data: {seen:,.0f} units failed {stretch}, where it "
-        f"expects {expected:,.1f} of those at risk to fail. Choose another with --family; "
-        "`jaxburr compare` ranks them."
+        f"{name} does not fit these data: {seen:,.0f} units failed {stretch}, where it expects "
+        f"{expected:,.1f} of those at risk to fail. Choose another --family; `jaxburr compare` "
+        "ranks them."
     ]
 
 
@@ -197,7 +218,7 @@ def _no_failures(found: Found, model: type[Model]) -> str:
     free = {name: c for name, c in ranges_of(model).items() if name not in found["fixed"]}
     shapes = [name for name, c in free.items() if not c.unit]
     shapes = shapes[: len(free) - 1]
-    if not shapes or len(free) - len(shapes) > 1:
+    if not is_plain(model) or not shapes or len(free) - len(shapes) > 1:
         return f"{text}."
     holds = " ".join(f"--fix {shlex.quote(f'{name}=VALUE')}" for name in shapes)
     return f"{text}, or hold the shape with {holds} for a classical confidence bound."

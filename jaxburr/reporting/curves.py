@@ -1,5 +1,6 @@
 """Reliability, hazard and probability plots: the posterior over time, beside the data."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -7,11 +8,15 @@ import numpy as np
 from jaxburr.analysis.nonparametric import survival_curve
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.classical.fit import Fit, plug_in
+from jaxburr.classical.summary.conditions import Value
 from jaxburr.classical.summary.quantities import observed_span
 from jaxburr.errors import DataError, Status
+from jaxburr.model.composite.functionals import At
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.data import Data
-from jaxburr.model.functionals import Hazard, Reliability
-from jaxburr.reporting import canvas
+from jaxburr.model.functionals import Hazard, Quantile, Reliability, as_functional
+from jaxburr.reporting import canvas, paper
+from jaxburr.reporting.models import rows as at_rows
 from jaxburr.reporting.quantities import posterior_quantiles
 
 if TYPE_CHECKING:
@@ -19,8 +24,6 @@ if TYPE_CHECKING:
 
 # Quantiles are computed at this many times, and joined smoothly through this many.
 _KNOTS, _POINTS = 20, 300
-_MOST_MARKS = 400
-_PERCENTS = (1e-4, 0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9)
 
 
 class _Band(NamedTuple):
@@ -36,25 +39,27 @@ def reliability(
     *,
     level: float = 0.95,
     span: tuple[float, float] | None = None,
+    row: Mapping[str, Value] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The posterior median of R(t) and its pointwise credible band, over Kaplan-Meier's curve.
 
     `fit`, from `jaxburr.mle`, adds the maximum likelihood curve or that of its limit. `span` is
-    the first and last time to draw.
+    the first and last time to draw. A model needs a `row`, such as {"celsius": 50}, and is drawn
+    over the units that have those values.
     """
-    band, best = _curves(post, fit, Reliability, level, span)
+    band, best, data = _curves(post, fit, Reliability, level, span, row)
     ax = canvas.axes(ax, "time", "reliability R(t)")
     _draw(ax, band, best, level, lambda y: y)
-    if not post.data.is_records:
-        times, survival = survival_curve(post.data)
+    if data is not None:
+        times, survival = survival_curve(data)
         xs = np.concatenate([[min(band.times[0], *times[:1], np.inf)], times])
-        xs, ys = np.append(xs, observed_span(post.data)[1]), np.append(1.0, survival)
+        xs, ys = np.append(xs, observed_span(data)[1]), np.append(1.0, survival)
         style: dict[str, Any] = {"color": canvas.GREY, "linewidth": 1.1}
-        ax.step(xs, np.append(ys, ys[-1]), where="post", label=_name(post.data), **style)
-        lower, upper, _ = post.data.rows()
+        ax.step(xs, np.append(ys, ys[-1]), where="post", label=_name(data), **style)
+        lower, upper, _ = data.rows()
         running = np.unique(lower[np.isinf(upper)])
-        if 0 < running.size <= _MOST_MARKS:
+        if 0 < running.size <= paper.MOST_MARKS:
             heights = ys[np.searchsorted(times, running, side="right")]
             ax.plot(running, heights, "|", color=canvas.GREY, markersize=8, label="still running")
     _time_axis(ax, band.times)
@@ -74,10 +79,11 @@ def hazard(
     *,
     level: float = 0.95,
     span: tuple[float, float] | None = None,
+    row: Mapping[str, Value] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The posterior median of h(t) and its pointwise band. Arguments are as in `reliability`."""
-    band, best = _curves(post, fit, Hazard, level, span)
+    band, best, _ = _curves(post, fit, Hazard, level, span, row)
     ax = canvas.axes(ax, "time", "hazard h(t)")
     _draw(ax, band, best, level, lambda y: y)
     _time_axis(ax, band.times)
@@ -96,6 +102,7 @@ def probability(
     *,
     level: float = 0.95,
     span: tuple[float, float] | None = None,
+    row: Mapping[str, Value] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The data and the posterior on Weibull paper, where a Weibull distribution is a line.
@@ -103,66 +110,88 @@ def probability(
     The y coordinate is ln(-ln R). Each point is half-way down a step of the Kaplan-Meier curve,
     or at the foot of one of Turnbull's. Arguments are as in `reliability`.
     """
-    band, best = _curves(post, fit, Reliability, level, span)
-    ax = canvas.axes(ax, "time", "failed (%), on Weibull paper")
-    _draw(ax, band, best, level, _paper)
-    heights = _paper(band.median)
-    if not post.data.is_records and (curve := survival_curve(post.data))[0].size:
-        times, survival = curve
-        middles = (np.append(1.0, survival[:-1]) + survival) / 2
-        if post.data.n_left or post.data.n_interval:
-            # By an inspection, the whole of a step has been taken.
-            middles = np.where(survival > 1e-9, survival, middles)
-        heights = _paper(middles)
-        some = _thinned(heights)
-        style: dict[str, Any] = {"color": canvas.GREY, "markersize": 3.5}
-        ax.plot(times[some], heights[some], "o", label=_name(post.data), **style)
-    ax.set_xscale("log")
-    ax.set_xlim(band.times[0], band.times[-1])
-    _plain_log_labels(ax)
-    heights = heights[np.isfinite(heights)]
-    bottom, top = (heights.min() - 1.2, heights.max() + 0.8) if heights.size else (-7.0, 2.0)
-    ticks: dict[float, str] = {}
-    for value in _PERCENTS:
-        place = float(_paper(1 - value / 100))
-        if bottom <= place <= top and place - max(ticks, default=-np.inf) > (top - bottom) / 22:
-            ticks[place] = f"{value:g}"
-    ax.set_yticks(list(ticks), list(ticks.values()))
-    ax.set_ylim(bottom, top)
+    band, best, data = _curves(post, fit, Reliability, level, span, row)
+    ax = canvas.axes(ax, "time", paper.LABEL)
+    _draw(ax, band, best, level, paper.height)
+    heights = (
+        np.empty(0)
+        if data is None
+        else paper.points(ax, data, color=canvas.GREY, label=_name(data))
+    )
+    paper.finish(ax, band.times, heights if heights.size else paper.height(band.median))
     canvas.legend(ax, "lower right")
     return ax
 
 
-def _curves(post: Posterior, fit: Any, kind: Any, level: Any, span: Any) -> tuple[_Band, Any]:
-    """The band, and the label and values of the maximum likelihood curve if there is one."""
+def _curves(
+    post: Posterior, fit: Any, kind: Any, level: Any, span: Any, row: Any
+) -> tuple[_Band, Any, Data | None]:
+    """The band, the label and values of any maximum likelihood curve, and any sample to show."""
     from scipy.interpolate import PchipInterpolator
 
     level = canvas.check_posterior(post, level)
     if fit is not None and not isinstance(fit, Fit):
         raise DataError(f"fit must be the result of jb.mle, got {type(fit).__name__}")
-    first, last = _span(post.data, span)
+    row, data = _checked_row(post, row), None
+    if row is not None:
+        units = at_rows.units_at(post.family, post.data, row)
+        data = None if units is None else at_rows.as_sample(units)
+    elif not (post.data.is_records or post.data.n_truncated):
+        data = post.data
+    if span is None and row is not None and (data is None or data.n_units == data.n_right):
+        span = _likely_span(post, row)
+    first, last = _span(data or post.data, span)
+    at = lambda t: kind(t) if row is None else At(kind(t), row)
     knots, times = np.geomspace(first, last, _KNOTS), np.geomspace(first, last, _POINTS)
     if last < 200 * first:  # the axis is linear, so late times take more of it
         knots = np.linspace(first**0.25, last**0.25, _KNOTS) ** 4
         knots[[0, -1]] = first, last
     ps = ((1 - level) / 2, 0.5, (1 + level) / 2)
-    values = posterior_quantiles(post, [kind(float(t)) for t in knots], ps)
+    if row is None:
+        values = posterior_quantiles(post, [kind(float(t)) for t in knots], ps)
+    else:
+        values = at_rows.quantiles(post, at(knots), ps)
 
     def joined(column: np.ndarray) -> np.ndarray:
         """Interpolated on a scale where the curve is nearly straight, and never across a gap."""
         known = ~np.isnan(column)
         if known.sum() < 2:
             return np.full(times.shape, np.nan)
-        y = _paper(column) if kind is Reliability else np.log(np.clip(column, 1e-300, 1e300))
+        y = paper.height(column) if kind is Reliability else np.log(np.clip(column, 1e-300, 1e300))
         y = PchipInterpolator(np.log(knots[known]), y[known])(np.log(times))
         y[np.interp(times, knots, known * 1.0) < 1] = np.nan
         return np.exp(-np.exp(y)) if kind is Reliability else np.exp(y)
 
     best = None
     if fit is not None and (dist := fit.dist if fit.status == Status.OK else fit.limit) is not None:
-        name = "maximum likelihood" if fit.limit is None else f"{type(dist).__name__} limit of MLE"
-        best = name, np.asarray(plug_in(dist, np.int32(0), kind(times))[0])
-    return _Band(times, *map(joined, values.T)), best
+        limit = type(dist).__name__ if row is None else "the"
+        name = "maximum likelihood" if fit.limit is None else f"{limit} limit of MLE"
+        best = name, np.asarray(plug_in(dist, np.int32(0), at(times).for_model(type(dist)))[0])
+    return _Band(times, *map(joined, values.T)), best, data
+
+
+def _checked_row(post: Posterior, row: Any) -> Mapping[str, Value] | None:
+    """None for a family. Competing modes need none for their system."""
+    if is_plain(post.family):
+        if row:
+            raise DataError(f"row is for a model, and {post.family.__name__} reads no column")
+        return None
+    row = {} if row is None else row
+    if not isinstance(row, Mapping) or any(np.ndim(value) for value in row.values()):
+        raise DataError(f'row is a dict of single values, such as {{"celsius": 50}}, got {row!r}')
+    needed = post.family.column_names(list(post.data.columns))
+    if missing := [name for name in needed if name not in row]:
+        example = ", ".join(f"{name!r}: ..." for name in needed)
+        raise DataError(f"the model needs a value of {missing[0]!r}: give row={{{example}}}")
+    as_functional(At(Quantile(0.5), row), post.family)
+    return row
+
+
+def _likely_span(post: Posterior, row: Mapping[str, Value]) -> tuple[float, float] | None:
+    """For a row at which no failure was seen."""
+    lives = at_rows.quantiles(post, At(Quantile(np.array([0.005, 0.1, 0.9])), row), [0.5])[:, 0]
+    lives = lives[(lives > 0) & np.isfinite(lives)]
+    return (lives[0], lives[-1]) if lives.size > 1 else None
 
 
 def _span(data: Data, span: Any) -> tuple[float, float]:
@@ -199,32 +228,6 @@ def _time_axis(ax: "Axes", times: np.ndarray) -> None:
         ax.set_xscale("log")
     is_near_zero = ax.get_xscale() == "linear" and times[0] < times[-1] / 15
     ax.set_xlim(0 if is_near_zero else times[0], times[-1])
-
-
-def _plain_log_labels(ax: "Axes") -> None:
-    """A short logarithmic axis reads better as 20, 30, 50 than in powers of ten."""
-    from matplotlib import ticker
-
-    first, last = ax.get_xlim()
-    if last < 200 * first:
-        is_short = last < 8 * first
-        ax.xaxis.set_major_locator(
-            ticker.AutoLocator() if is_short else ticker.LogLocator(subs=(1, 2, 5))
-        )
-        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _paper(survival: Any) -> np.ndarray:
-    return np.log(-np.log(np.clip(survival, 1e-300, 1 - 1e-16)))
-
-
-def _thinned(heights: np.ndarray) -> np.ndarray:
-    """Indices of points that are far enough apart to be seen, which keeps both tails whole."""
-    if heights.size <= _MOST_MARKS:
-        return np.arange(heights.size)
-    steps = np.round((heights - heights[0]) / (heights[-1] - heights[0]) * _MOST_MARKS)
-    return np.unique(steps, return_index=True)[1]
 
 
 def _name(data: Data) -> str:

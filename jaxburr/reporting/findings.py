@@ -8,12 +8,14 @@ from jaxburr.classical.fit import Fit, mle
 from jaxburr.classical.summary.cells import Found
 from jaxburr.classical.summary.fits import fit_findings
 from jaxburr.classical.summary.quantities import Questions, observed_span
-from jaxburr.compiling.record import fields_of
-from jaxburr.io.specs.terms import spelling
+from jaxburr.compiling.record import fields_of, ranges_of
+from jaxburr.io.specs.terms import spelling, split
+from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.data import Data
-from jaxburr.model.family import Family
 from jaxburr.model.functionals import Quantile
 from jaxburr.model.losses import SquaredError
+from jaxburr.model.priors.standard import Combination
 
 # A life this many times the last observed time is pointed out as an extrapolation.
 _FAR = 10
@@ -30,6 +32,7 @@ def about_data(data: Data, source: str, notes: Sequence[str]) -> Found:
         "left_censored": data.n_left,
         "interval_censored": data.n_interval,
         "entered_late": data.n_late,
+        "right_truncated": data.n_truncated,
         "notes": list(notes),
     }
 
@@ -38,20 +41,31 @@ def about_prior(prior: Mapping[str, Any], origins: Mapping[str, str]) -> list[Fo
     """The factors of a prior. An origin is "given", "default" or "estimated"."""
     return [
         {
-            "parameters": key.split(","),
+            "parameters": split(key),
             "prior": spelling(prior[key]),
-            "hyperparameters": {name: float(x) for name, x in fields_of(prior[key]).items()},
+            "hyperparameters": {name: float(x) for name, x in _numbers(prior[key]).items()},
             "origin": origin,
         }
+        | _weights(prior[key])
         for key, origin in origins.items()
     ]
 
 
+def _numbers(prior: Any) -> dict[str, Any]:
+    return {name: x for name, x in fields_of(prior).items() if name in ranges_of(prior)}
+
+
+def _weights(prior: Any) -> Found:
+    if not isinstance(prior, Combination):
+        return {}
+    return {"weights": {name: float(x) for name, x in prior.weights.items()}}
+
+
 def by_likelihood(
-    family: type[Family], data: Data, fixed: Mapping[str, float], asked: Questions
+    family: type[Model], data: Data, fixed: Mapping[str, float], asked: Questions
 ) -> tuple[Fit, Found]:
     fit = mle(family, data, fixed, throw=False)
-    return fit, fit_findings(fit, asked)
+    return fit, fit_findings(fit, asked, with_errors=not is_plain(family))
 
 
 def extrapolations(bayes: Found, asked: Questions, data: Data) -> list[str]:

@@ -30,23 +30,24 @@ def of_fit(post: Posterior, fit: Fit, asked: Questions) -> list[Picture]:
     """Curves over time, and the posterior and the asymmetry plot of one reliability."""
     ages = [phi for _, phi in asked.quantities if isinstance(phi, Reliability)]
     phi, level = ages[(len(ages) - 1) // 2], asked.level
-
-    def picture(caption: str, plot: Callable[..., Any], *args: Any, **options: Any) -> Picture:
-        figure = Figure((5.6, 3.9), layout="constrained")
-        try:
-            plot(post, *args, ax=figure.subplots(), **options)
-        except (DataError, EstimationError) as error:
-            return Picture(f"{caption} It could not be drawn: {error}", None)
-        return Picture(caption, encoded(figure, ".svg"))
-
     name = label(phi)
     return [
-        picture("Reliability, with a pointwise band.", curves.reliability, fit, level=level),
-        picture("Hazard, the failure rate of survivors.", curves.hazard, fit, level=level),
-        picture("Probability plot.", curves.probability, fit, level=level),
-        picture(f"The posterior of {name}.", estimate_plots.posterior, phi, level=level),
-        picture(f"The estimate of {name} under LINEX loss.", estimate_plots.asymmetry, phi),
+        picture("Reliability, with a pointwise band.", curves.reliability, post, fit, level=level),
+        picture("Hazard, the failure rate of survivors.", curves.hazard, post, fit, level=level),
+        picture("Probability plot.", curves.probability, post, fit, level=level),
+        picture(f"The posterior of {name}.", estimate_plots.posterior, post, phi, level=level),
+        picture(f"The estimate of {name} under LINEX loss.", estimate_plots.asymmetry, post, phi),
     ]
+
+
+def picture(caption: str, plot: Callable[..., Any], *args: Any, **options: Any) -> Picture:
+    """What `plot` draws on the axes `ax`."""
+    figure = Figure((5.6, 3.9), layout="constrained")
+    try:
+        plot(*args, ax=figure.subplots(), **options)
+    except (DataError, EstimationError) as error:
+        return Picture(f"{caption} It could not be drawn: {error}", None)
+    return Picture(caption, encoded(figure, ".svg"))
 
 
 def of_sensitivity(report: Sensitivity, title: str) -> Figure:

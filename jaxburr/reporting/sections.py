@@ -14,8 +14,9 @@ from jaxburr.errors import Status
 def fit_sections(found: Found) -> list[Section]:
     level = percent(found["level"])
     sections = [data_section(found["data"]), model_section(found)]
+    coefficients = found["model"]["parameters"] if found["model"] else ()
     sections += warnings_section(found["warnings"])
-    sections.append(fit_section(found["mle"], level, ON_COMMAND_LINE))
+    sections.append(fit_section(found["mle"], level, ON_COMMAND_LINE, coefficients=coefficients))
     if found["bounds"]:
         sections.append(_bounds(found["bounds"]))
     post = found["posterior"]
@@ -42,7 +43,14 @@ def warnings_section(warnings: Sequence[str]) -> list[Section]:
 
 def model_section(found: Found) -> Section:
     blocks = [family_line(found["family"], found["fixed"])]
-    for factor in found["prior"]:
+    factors = found["prior"]
+    if model := found["model"]:
+        blocks += _structure(model)
+        factors = [factor for factor in factors if factor["origin"] != "default"]
+        if len(factors) < len(found["prior"]):
+            whose = "the other parameters" if factors else "every parameter"
+            blocks.append(f"Prior of {whose}: the default, the same in any units of the columns.")
+    for factor in factors:
         names = " and ".join(factor["parameters"])
         blocks.append(f"Prior of {names}: {factor['prior']}, {factor['origin']}.")
     if tuned := found["empirical_bayes"]:
@@ -58,6 +66,19 @@ def model_section(found: Found) -> Section:
                 reason = "It has no finite maximum: keep the prior wide with --hold."
             blocks.append(f"Empirical Bayes by {marginal} gives no posterior. {reason}")
     return Section("Model", blocks)
+
+
+def _structure(model: Found) -> list[str]:
+    lines = [
+        f"Formula for {name}: {formula}. A positive parameter follows it in its logarithm."
+        for name, formula in model["covariates"].items()
+    ]
+    if model["by"] is not None:
+        shared = ", ".join(model["shared"]) or "no parameter"
+        lines.append(f"Groups by {model['by']!r}, which share {shared}.")
+    if model["modes"]:
+        lines.append(f"Independent modes by {model['mode_column']!r}: {', '.join(model['modes'])}.")
+    return lines + model["remarks"]
 
 
 def _bounds(bounds: Found) -> Section:

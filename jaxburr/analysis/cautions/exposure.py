@@ -4,14 +4,20 @@ The checks compare the failures that were seen with those that this clock expect
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 import numpy.typing as npt
 
+from jaxburr.compiling.kernel import kernel
+from jaxburr.compiling.types import Array, Real
+from jaxburr.model.base import Model, Row
+from jaxburr.model.covariates.binding import question_rows
 from jaxburr.model.data import Data, terms_of
-from jaxburr.model.data.sample import origins_of
+from jaxburr.model.data.columns import take
+from jaxburr.model.data.sample import columns_at, origins_of
 
 Floats: TypeAlias = npt.NDArray[np.float64]
 Indices: TypeAlias = npt.NDArray[np.intp]
@@ -70,8 +76,8 @@ class Spells(NamedTuple):
 Clock: TypeAlias = Callable[[Floats], Floats]
 
 
-def units_of(data: Data) -> Units | None:
-    """None for records and under right truncation, where the units at risk are not known."""
+def units_of(data: Data, keep: npt.NDArray[np.bool_] | None = None) -> Units | None:
+    """Of the rows to `keep`. None for records and under right truncation, which have no risk sets."""
     (y, failed, seen), lefts, intervals = terms_of(data).parts
     if data.is_records or any(np.min(part[-1]) < 0 for part in (lefts, intervals) if part):
         return None
@@ -84,7 +90,8 @@ def units_of(data: Data) -> Units | None:
         kinds.append((*intervals, interval_rows))
     parts, shares = [], [1.0]
     for n, (lower, upper, weight, origin) in enumerate(kinds):
-        kept, weights, share = _thinned(np.asarray(weight))
+        wanted = weight if keep is None else weight * take(keep, origin)
+        kept, weights, share = _thinned(np.asarray(wanted))
         low, high, row = (
             np.broadcast_to(x, np.shape(weight))[kept] for x in (lower, upper, origin)
         )
@@ -125,6 +132,31 @@ def fitted_clock(units: Units, reliability: Callable[[float], float]) -> Clock |
         return None
     paper = np.log(np.clip(levels, _LEAST, _MOST))
     return lambda y: np.exp(np.where(np.isfinite(y), np.interp(y, knots, paper), y))
+
+
+def model_clock(
+    dist: Model, data: Data, units: Units, changed: Mapping[str, object] | None = None
+) -> Clock:
+    """Each unit's own, by its columns. `changed` has further values for all, such as a mode."""
+    columns = columns_at(data, units.row)
+    row = {name: columns[name] for name in type(dist).column_names(list(columns))}
+    # A whole power of two, so that similar samples share the kernel.
+    size = units.row.size
+    index = np.arange(max(64, 1 << (size - 1).bit_length())) % size
+    rows = question_rows(type(dist), {**row, **(changed or {})})[0]
+    rows = jax.tree.map(lambda x: x[index % len(x)], dict(rows))
+
+    def clock(y: Floats) -> Floats:
+        is_time = np.isfinite(y)
+        paper = np.asarray(_paper(dist, rows, np.where(is_time, y, 0.0)[index]))[:size]
+        return np.exp(np.where(is_time, np.clip(paper, math.log(_LEAST), math.log(_MOST)), y))
+
+    return clock
+
+
+@kernel("residuals")
+def _paper(dist: Model, rows: Row, y: Array) -> Real:
+    return jax.vmap(lambda row, y: dist.at(row).logcumhazard_y(y))(rows, y)
 
 
 def rough_clock(units: Units) -> Clock:

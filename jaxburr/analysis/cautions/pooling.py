@@ -56,16 +56,19 @@ class _Grouping(NamedTuple):
 
 
 def find_separations(
-    units: Units, spells: Spells, columns: Mapping[str, Column]
+    units: Units, spells: Spells, columns: Mapping[str, Column], is_one_sample: bool = True
 ) -> list[Separation]:
-    """By log-rank tests, the plainest first. `columns` have a value for each unit."""
+    """By log-rank tests, the plainest first. `columns` have a value for each unit.
+
+    Under a model, the spells are its residuals, and the times themselves are not comparable.
+    """
     groupings = {name: list(_groupings(units, column)) for name, column in columns.items()}
     tests = sum(map(len, groupings.values()))
     if not tests or not spells.failures.any():
         return []
     risks, found = _RiskSets(spells), []
     for name, ways in groupings.items():
-        outcomes = [_compare(name, way, units, risks) for way in ways]
+        outcomes = [_compare(name, way, risks, units if is_one_sample else None) for way in ways]
         best = min(filter(None, outcomes), key=lambda x: x.chance, default=None)
         if best is not None and best.chance * tests < _FALSE_ALARMS:
             found.append(best)
@@ -90,7 +93,7 @@ class _RiskSets:
         return tuple(np.bincount(codes + 1, x, size + 1)[1:] for x in (failures, expected))  # type: ignore[return-value]
 
 
-def _compare(name: str, way: _Grouping, units: Units, risks: _RiskSets) -> Separation | None:
+def _compare(name: str, way: _Grouping, risks: _RiskSets, units: Units | None) -> Separation | None:
     seen, expected = risks.counts(way.codes, len(way.names))
     live = np.flatnonzero(expected > 0)
     seen, expected, freedom = seen[live], expected[live], live.size - 1
@@ -98,7 +101,7 @@ def _compare(name: str, way: _Grouping, units: Units, risks: _RiskSets) -> Separ
     if freedom < 1 or whole - freedom < _HARMFUL * seen.sum():
         return None
     chance = chi_square_tail(whole, freedom)
-    if chance < _RANKS_AGREE:
+    if units is not None and chance < _RANKS_AGREE:
         chance = min(chance, _by_distance(units, way.codes) / _STRICTER)
     rates = (seen + 0.5) / (expected + 0.5)
     short, long = (way.names[live[i]] for i in (rates.argmax(), rates.argmin()))

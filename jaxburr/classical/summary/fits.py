@@ -1,6 +1,7 @@
 """The table of a fit, for the command line and for `Fit.summary`."""
 
 import math
+from collections.abc import Collection
 from typing import Protocol
 
 import numpy as np
@@ -22,10 +23,11 @@ from jaxburr.classical.summary.cells import (
 from jaxburr.classical.summary.display import Report
 from jaxburr.classical.summary.document import Section, Table
 from jaxburr.classical.summary.quantities import Questions, pooled
-from jaxburr.compiling.record import fields_of
+from jaxburr.compiling.record import fields_of, ranges_of
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.functionals import FunctionalLike, as_functional
 
 _KINDS = {
@@ -90,7 +92,14 @@ def _at_limit(limit: Model, family: type[Model], asked: Questions) -> Found:
     return {"family": type(limit).__name__, "parameters": values, "estimates": rows}
 
 
-def fit_section(fit: Found, level: str, wording: Wording, title: str = Criterion.title) -> Section:
+def fit_section(
+    fit: Found,
+    level: str,
+    wording: Wording,
+    title: str = Criterion.title,
+    coefficients: Collection[str] = (),
+) -> Section:
+    """The `coefficients` of a model get a table of their own."""
     cells = Cells(wording)
     if fit["status"] == "OK":
         has_errors = "standard_error" in fit["estimates"][0]
@@ -104,17 +113,24 @@ def fit_section(fit: Found, level: str, wording: Wording, title: str = Criterion
 
         kind = _KINDS[fit["interval_kind"]]
         lead = f"Log-likelihood {fit['loglik']:.4f}. Limits are {level} {kind} confidence limits."
-        header = ("quantity", "estimate", *["std. error"] * has_errors, "lower", "upper")
-        table = Table(header, list(map(line, fit["estimates"])))
+        header = ("estimate", *["std. error"] * has_errors, "lower", "upper")
+        parts: dict[str, list[list[str]]] = {"coefficient": [], "quantity": []}
+        for row in fit["estimates"]:
+            parts["coefficient" if row["quantity"] in coefficients else "quantity"].append(
+                line(row)
+            )
+        tables = [Table((kind, *header), rows) for kind, rows in parts.items() if rows]
         caveats = [fit["message"]] * (fit["message"] != Status.OK.message)
-        return Section(title, [*caveats, lead, table, *cells.explanations()])
+        return Section(title, [*caveats, lead, *tables, *cells.explanations()])
     verdict = f"{fit['status']}: {fit['message']}"
     if fit["limit"] is None:
         return Section(title, [verdict])
     name = fit["limit"]["family"]
     lead = f"The limiting {name} fit has the log-likelihood {fit['loglik']:.4f}."
     if name != "Pareto":
-        lead += f" For its intervals, use {wording.family.format(name)}."
+        # A regression is named as in "Regression(Weibull, ...)".
+        family = name.removeprefix("Regression(").partition(",")[0]
+        lead += f" For its intervals, use {wording.family.format(family)}."
     rows = [(row["quantity"], cells.value(row)) for row in fit["limit"]["estimates"]]
     table = Table(("quantity", f"{name} limit"), rows)
     return Section(title, [verdict, lead, table, *cells.explanations()])
@@ -134,4 +150,8 @@ def fit_report(fit: Fitted, asked: Questions, head: Section, title: str) -> Repo
         }
         for row in (found["limit"] or found)["estimates"]
     ]
-    return Report([head, fit_section(found, percent(asked.level), IN_PYTHON, title)], rows)
+    model = type(fit.dist)
+    coefficients = () if is_plain(model) else ranges_of(model)
+    return Report(
+        [head, fit_section(found, percent(asked.level), IN_PYTHON, title, coefficients)], rows
+    )

@@ -8,12 +8,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from jax import lax
 
+from jaxburr.classical.summary import conditions
+from jaxburr.classical.summary.cells import family_line
 from jaxburr.compiling.record import ranges_of
 from jaxburr.compiling.traced import is_traced, values_are_known
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model
+from jaxburr.model.composite.functionals import At
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.data import Data
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import (
     Functional,
     FunctionalLike,
@@ -34,7 +39,7 @@ Quantities: TypeAlias = FunctionalLike | Iterable[FunctionalLike] | Mapping[str,
 class Questions:
     """What to estimate, and how. `confidence` and `credible` are kinds of interval.
 
-    `quantities` and `losses` are by the names that tables give them.
+    `quantities` and `losses` are by the names that tables give them, and `remarks` explain those.
     """
 
     quantities: Sequence[tuple[str, FunctionalLike]]
@@ -42,6 +47,51 @@ class Questions:
     level: float = 0.95
     confidence: str = "wald"
     credible: str = "equal_tailed"
+    remarks: Sequence[str] = ()
+
+
+def questions(
+    problem: Problem, data: Data, quantities: Quantities | None, level: float, **how: Any
+) -> Questions:
+    """Those of a summary in Python. `how` has further fields of `Questions`."""
+    require_single(problem, "summary")
+    model, level = problem.model, one_level(level)
+    if quantities is not None:
+        return Questions(named(quantities, model), level=level, **how)
+    free = [name for name in ranges_of(model) if name in problem.free]
+    at = conditions.conditions_of(model, data)
+    rows = usual_rows(model, free, data, at)
+    return Questions(rows, level=level, remarks=conditions.remarks(model, at), **how)
+
+
+def head_lines(problem: Problem, data: Data, asked: Questions | None = None) -> list[str]:
+    """What a summary is of."""
+    line = family_line(problem.model.__name__, problem.fixed)
+    if not is_plain(problem.model):
+        line = line.replace("Family", "Model", 1)
+    return [line, f"Data: {data.describe()}.", *(asked.remarks if asked else ())]
+
+
+def usual_rows(
+    model: type[Model],
+    free: Iterable[str],
+    data: Data,
+    at: conditions.Conditions,
+    times: Sequence[float] = (),
+    more: Iterable[FunctionalLike] = (),
+) -> list[tuple[str, FunctionalLike]]:
+    """The parameters, and at each condition the B10 and median life, R(t) at `times`, and `more`.
+
+    Where there is just one distribution, the times default to typical ones.
+    """
+    if not times and is_plain(model):
+        times = typical_times(data)
+    asked = dict.fromkeys([*free, Quantile(0.1), Quantile(0.5), *map(Reliability, times), *more])
+    if is_plain(model):
+        return [(label(phi), phi) for phi in asked]
+    lives = [phi for phi in asked if isinstance(phi, Functional)]
+    names = [(name, name) for name in asked if isinstance(name, str)]
+    return [*names, *conditions.placed(model, at, lives)]
 
 
 def usual_quantities(
@@ -130,10 +180,19 @@ class OneOf(Functional):
 
 
 def pooled(phi: Any, family: type[Model]) -> Any:
-    """`phi` as a `OneOf`, if it is a parameter, or one reliability, hazard or quantile."""
-    phi = as_functional(phi, family)
+    """`phi` as a `OneOf`, if it is a parameter, or one reliability, hazard or quantile.
+
+    Those at a row stay there, and share a kernel of their own.
+    """
+    over_time: list[Functional] = [Quantile(0.5), Reliability(1.0), Hazard(1.0)]
+    if isinstance(phi, At) and isinstance(phi.phi, Functional):
+        return At(_among(phi.phi, over_time), phi.row).for_model(family)
     options = [as_functional(name, family) for name in ranges_of(family)]
-    options += [Quantile(0.5), Reliability(1.0), Hazard(1.0)]
+    options += over_time if issubclass(family, Family) or is_plain(family) else []
+    return _among(as_functional(phi, family), options)
+
+
+def _among(phi: Functional, options: Sequence[Functional]) -> Functional:
     for index, option in enumerate(options):
         is_same = type(option) is type(phi) and vars(option).get("name") == vars(phi).get("name")
         if is_same and not phi.shape():

@@ -13,9 +13,11 @@ from typing import Any, TypeVar
 from jaxburr.compiling.record import fields_of, ranges_of
 from jaxburr.errors import DataError
 from jaxburr.model import losses, priors
+from jaxburr.model.base import Model
 from jaxburr.model.families import BUILT_IN
 from jaxburr.model.family import Family
 from jaxburr.model.functionals import Hazard, MeanLife, Quantile, Reliability
+from jaxburr.model.priors.standard import Combination
 from jaxburr.model.wrappers import cured, shifted
 
 T = TypeVar("T")
@@ -71,6 +73,18 @@ def advice(text: str, names: Iterable[str]) -> str:
     return f"{guess}; choose from {', '.join(known.values())}"
 
 
+def split(text: str, mark: str = ",") -> list[str]:
+    """At each mark that is outside all brackets, as in `c=gamma(1,2),k[a,b]=jeffreys`."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == mark and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts]
+
+
 def parse_number(text: str, what: str) -> float:
     if not _NUMBER.fullmatch(text.strip()):
         raise DataError(f"{what} must be a number such as 0.5 or 1e-3, got {text.strip()!r}")
@@ -110,7 +124,7 @@ def parse_loss(text: Any) -> losses.Loss:
     return _call(text, LOSSES, "loss")
 
 
-def parse_functional(text: Any, family: type[Family]) -> Any:
+def parse_functional(text: Any, family: type[Model]) -> Any:
     """A parameter's name, `b10`, `median-life`, or one of `FUNCTIONALS`."""
     plain = _plain(str(text))
     if str(text).strip() in ranges_of(family):
@@ -119,7 +133,8 @@ def parse_functional(text: Any, family: type[Family]) -> Any:
         return Quantile(0.5)
     if percent := re.fullmatch(r"b([0-9]+(?:\.[0-9]+)?)(?:life)?", plain):
         return Quantile(float(percent[1]) / 100)
-    if "(" not in plain and plain not in map(_plain, FUNCTIONALS):
+    is_coefficient = "[" in plain or "." in plain.partition("(")[0]
+    if (is_coefficient or "(" not in plain) and plain not in map(_plain, FUNCTIONALS):
         known = [*ranges_of(family), "reliability(t)", "hazard(t)", "quantile(p)"]
         known += ["b10", "median-life", "mean-life"]
         raise DataError(f"{family.__name__} has no quantity {text!r}{advice(str(text), known)}")
@@ -128,6 +143,8 @@ def parse_functional(text: Any, family: type[Family]) -> Any:
 
 def spelling(record: Any) -> str:
     """A built-in prior or loss as it is typed, with its numbers to six digits."""
+    if isinstance(record, Combination):
+        return f"{spelling(priors.Normal(record.mu, record.sigma))} in combination with others"
     name = next(name for name, kind in (PRIORS | LOSSES).items() if kind is type(record))
     values = [f"{key}={float(value):.6g}" for key, value in fields_of(record).items()]
     return f"{name}({', '.join(values)})" if values else name

@@ -1,0 +1,1 @@
+"""Pictures of regressions, groups and competing modes."""
