@@ -14,7 +14,6 @@ from jaxburr.classical.estimates import plug_in
 from jaxburr.classical.existence import Maximum
 from jaxburr.classical.results import Estimate, Interval, Reported, choose, masked, settle
 from jaxburr.classical.summary import quantities as shown
-from jaxburr.classical.summary.cells import family_line
 from jaxburr.classical.summary.display import Report, Summarised
 from jaxburr.classical.summary.document import Section
 from jaxburr.classical.summary.fits import fit_report
@@ -184,22 +183,12 @@ class Fit(Summarised, Record, Generic[M]):
         """The table of `jaxburr fit`: estimates and confidence limits, with standard errors.
 
         `quantities` is a list of functionals, or a dict that names them. By default they are the
-        parameters, the B10 and median life, and R(t) at typical times. It never raises for a
-        figure that does not exist, but says so in its place.
+        parameters, the B10 and median life, and R(t) at typical times; for a model, the lives are
+        at each level or mode. It never raises for a figure that does not exist, but says so.
         """
-        problem = self._problem
-        shown.require_single(problem, "summary")
-        if quantities is None:
-            quantities = shown.usual_quantities(self.parameters, self._data)
-        asked = shown.Questions(
-            shown.named(quantities, problem.model),
-            level=shown.one_level(level),
-            confidence=choose(kind, INTERVAL_KINDS, "kind"),
-        )
-        lines = [
-            family_line(problem.model.__name__, problem.fixed),
-            f"Data: {self._data.describe()}.",
-        ]
+        kind = choose(kind, INTERVAL_KINDS, "kind")
+        asked = shown.questions(self._problem, self._data, quantities, level, confidence=kind)
+        lines = shown.head_lines(self._problem, self._data, asked)
         lenient = replace(self, _throw=False)
         return fit_report(lenient, asked, Section("Model", lines), self._criterion.title)
 

@@ -3,10 +3,10 @@
 import dataclasses
 import re
 import shlex
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxburr.analysis.method_comparison import noted_warnings
 from jaxburr.classical.summary.conditions import (
     Condition,
     Conditions,
@@ -71,16 +71,18 @@ class Inputs:
 def read(
     file: str, reading: Mapping[str, Any], structure: Structure = _PLAIN
 ) -> tuple[Data, dict[str, Any]]:
-    warnings: list[str] = []
+    doubts: list[str] = []
     uses = structure.uses() if structure.is_model else None
-    data, notes = read_with_notes(file, uses, warnings.append, **reading)
+    data, notes = read_with_notes(file, uses, doubts.append, **reading)
     if structure.drop_missing:
         names = structure.needed(data)
-        with noted_warnings() as dropped:
+        with warnings.catch_warnings(record=True, action="always") as caught:
             data = data.drop_missing(*names) if names else data
-        notes += dropped or ["No row lacks a value that the model needs, so none was dropped."]
+        notes += [str(x.message) for x in caught] or [
+            "No row lacks a value that the model needs, so none was dropped."
+        ]
     about = findings.about_data(data, "standard input" if file == "-" else file, notes)
-    return data, about | {"warnings": warnings}
+    return data, about | {"warnings": doubts}
 
 
 def gather(

@@ -149,7 +149,7 @@ class Structure:
 
         known = [*model.column_names(list(data.columns)), *filter(None, [model.mode_column])]
         found: dict[str, list[Value]] = {}
-        for text in (part for text in self.use for part in _assignments(text, known)):
+        for text in (part for given in self.use for part in _assignments(given, known)):
             key, has_value, value = map(str.strip, text.partition("="))
             if not has_value or not value:
                 raise DataError(f"--use takes COLUMN=VALUE, such as celsius=50; got {text!r}")

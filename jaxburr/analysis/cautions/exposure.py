@@ -77,7 +77,7 @@ Clock: TypeAlias = Callable[[Floats], Floats]
 
 
 def units_of(data: Data, keep: npt.NDArray[np.bool_] | None = None) -> Units | None:
-    """Of the rows to `keep`. None for records and under right truncation, which have no risk sets."""
+    """Of the rows to `keep`. None for records and right truncation, which have no risk sets."""
     (y, failed, seen), lefts, intervals = terms_of(data).parts
     if data.is_records or any(np.min(part[-1]) < 0 for part in (lefts, intervals) if part):
         return None
