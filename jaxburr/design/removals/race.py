@@ -1,8 +1,8 @@
 """Find the least mean among many rows of losses that share their random numbers.
 
-The replications double from round to round. Each round compares every candidate with the leader
-on the replications that both have had, and brings those that are least surely worse up to date.
-One that was left behind by bad luck therefore returns when the lead changes.
+Every candidate runs the first few replications, and a few dozen that differ most in those run to
+the end. Candidates that lose alike at first lose alike later, so a regression on the finishers
+predicts the rest, with an error that leaving one out measures. Whoever might still win finishes too.
 """
 
 from collections.abc import Callable
@@ -13,93 +13,108 @@ import numpy as np
 # The losses of these candidates in the replications from a start to a stop. NaN is a failure.
 Score = Callable[[np.ndarray, int, int], np.ndarray]
 
-_FIRST = 32
-# Standard errors behind the leader at which a candidate is left. The leader is the luckiest of
-# thousands, and is looked at in every round, so the usual two would be far too few.
-_LEFT = 4.0
-# Rounds at the full length, in which a new leader's rivals catch up.
-_LAST_ROUNDS = 3
-# Estimates are computed to about this share, so a smaller difference of risks is none.
+# The replications that every candidate runs.
+FIRST = 32
+# The first to finish: so many that span the others, and so many at random. Then so many at a time.
+_SPANNING, _RANDOM, _BATCH = 48, 16, 16
+# A candidate drops out if it is predicted this many errors of prediction behind the leader.
+_DROPPED = 4.0
+# Estimates are computed to about this share, so a smaller difference of losses is none.
 _RESOLUTION = 1e-6
+# Stands for an infinite loss, and can still be squared.
+_HUGE = 1e100
 
 
 class Standing(NamedTuple):
-    """Each candidate's mean loss over the leader's, its standard error, and its replications."""
+    """Each candidate's mean loss over the leader's, and the standard error of that."""
 
     leader: int
     excess: np.ndarray
     error: np.ndarray
-    replications: np.ndarray
 
-    def behind(self) -> np.ndarray:
-        """In standard errors."""
-        with np.errstate(invalid="ignore", divide="ignore"):
-            ratio = np.where(np.isinf(self.excess), self.excess, self.excess / self.error)
-        return np.where(self.excess == 0, 0.0, ratio)
+    def is_within(self, errors: float) -> np.ndarray:
+        return self.excess <= errors * self.error
 
 
-class Stretch(NamedTuple):
-    """The losses of some candidates, in successive replications."""
+def race(score: Score, count: int, replications: int, finishers: int, rivals: int) -> tuple[Standing, np.ndarray]:
+    """The standing, and who finished: at most `finishers`, with candidate 0 and the best `rivals`.
 
-    candidates: np.ndarray
-    losses: np.ndarray
-
-
-def race(score: Score, count: int, replications: int, budget: int) -> Standing:
-    """Candidate 0 runs to the end whatever it scores, and an earlier candidate wins a tie."""
-    ends = [replications]
-    while ends[0] >= 2 * _FIRST:
-        ends.insert(0, ends[0] // 2)
-    rounds = [*range(len(ends)), *[len(ends) - 1] * (_LAST_ROUNDS - 1)]
-    stretches: list[Stretch] = []
-    chosen, done = np.arange(count), np.zeros(count, int)
-    for number, level in enumerate(rounds):
-        for i, (start, stop) in enumerate(zip([0, *ends], ends[: level + 1], strict=False)):
-            if (due := chosen[done[chosen] == start]).size:
-                new = Stretch(due, score(due, start, stop))
-                old = stretches[i : i + 1]
-                stretches[i : i + 1] = [Stretch(*map(np.concatenate, zip(*old, new, strict=True)))]
-                done[due] = stop
-        now = standing(stretches, count)
-        if to_come := rounds[number + 1 :]:
-            chosen = _promising(now, ends[to_come[0]], (budget - done.sum()) / len(to_come))
-    return now
+    An earlier candidate wins a tie.
+    """
+    if count <= finishers and count <= _SPANNING + _RANDOM + 2 * _BATCH:
+        return standing(score(np.arange(count), 0, replications)), np.ones(count, bool)
+    first = score(np.arange(count), 0, FIRST)
+    features = _features(_charged(first))
+    finished, losses, due = np.zeros(0, int), np.zeros((0, replications)), _anchors(features)
+    while due.size:
+        new = np.hstack([first[due], score(due, FIRST, replications)])
+        finished = np.append(finished, due)
+        order = np.argsort(finished)
+        finished, losses = finished[order], np.vstack([losses, new])[order]
+        now, doubt = _predicted(features, finished, losses)
+        ranked = np.argsort(now.excess, kind="stable")
+        may_win = (now.excess[ranked] < _DROPPED * doubt) | (np.arange(count) <= rivals)
+        due = ranked[may_win & ~np.isin(ranked, finished)][: min(_BATCH, max(finishers - finished.size, 0))]
+    return now, np.isin(np.arange(count), finished)
 
 
-def standing(stretches: list[Stretch], count: int, leader: int | None = None) -> Standing:
-    """By default the leader is the best of those in the last stretch, which are in all."""
-    charged = [Stretch(candidates, _charged(losses)) for candidates, losses in stretches]
-    totals, sums, squares, sizes = np.zeros((4, count))
-    for candidates, losses in charged:
-        totals[candidates] += losses.sum(axis=1)
-        sizes[candidates] += losses.shape[1]
-    running = np.sort(stretches[-1].candidates)
-    least = totals[running].min()
+def standing(losses: np.ndarray, leader: int | None = None) -> Standing:
+    """Of candidates that all ran the same replications."""
+    losses = _charged(losses)
+    means = losses.mean(axis=1)
+    resolution = _RESOLUTION * abs(means.min())
     if leader is None:
-        leader = int(running[np.argmax(totals[running] <= least + _RESOLUTION * abs(least))])
-    with np.errstate(invalid="ignore", over="ignore"):
-        for candidates, losses in charged:
-            gaps = losses - losses[candidates == leader]
-            sums[candidates] += gaps.sum(axis=1)
-            squares[candidates] += (gaps**2).sum(axis=1)
-        excess = sums / sizes
-        error = np.sqrt(np.maximum(squares / sizes - excess**2, 0.0) / (sizes - 1))
-        is_same = np.abs(excess) + error <= _RESOLUTION * abs(least) / sizes[leader]
-    excess, error = (np.where(is_same, 0.0, x) for x in (excess, error))
-    return Standing(leader, excess, error, sizes.astype(int))
+        leader = int(np.argmax(means <= means.min() + resolution))
+    error = (losses - losses[leader]).std(axis=1, ddof=1) / np.sqrt(losses.shape[1])
+    return _resolved(Standing(leader, means - means[leader], error), resolution)
+
+
+def _resolved(found: Standing, resolution: float) -> Standing:
+    differs = np.abs(found.excess) + found.error > resolution
+    return Standing(found.leader, found.excess * differs + 0.0, found.error * differs)
 
 
 def _charged(losses: np.ndarray) -> np.ndarray:
     """A failure costs the most that any candidate lost there, so that none gains by failing."""
-    failed = np.isnan(losses)
-    if not failed.any():
-        return losses
-    return np.where(failed, np.nan_to_num(np.fmax.reduce(losses, axis=0)), losses)
+    worst = np.nan_to_num(np.fmax.reduce(losses, axis=0))
+    return np.minimum(np.where(np.isnan(losses), worst, losses), _HUGE)
 
 
-def _promising(now: Standing, level: int, allowance: float) -> np.ndarray:
-    behind = now.behind()
-    rivals = np.flatnonzero((behind < _LEFT) & (now.error != 0))
-    rivals = rivals[np.argsort(behind[rivals], kind="stable")]
-    affordable = np.cumsum(level - now.replications[rivals]) <= allowance - 2 * level
-    return np.union1d([0, now.leader], rivals[affordable])
+def _features(first: np.ndarray) -> np.ndarray:
+    """Orthonormal columns that span a constant and the first losses."""
+    sizes = np.abs(first).max(axis=0)
+    scaled = np.column_stack([np.ones(len(first)), first / np.where(sizes > 0, sizes, 1.0)])
+    columns, values, _ = np.linalg.svd(scaled, full_matrices=False)
+    return columns[:, values > 0.1 * _RESOLUTION * values[0]]
+
+
+def _anchors(features: np.ndarray) -> np.ndarray:
+    """Each in turn is the one that those before it predict worst."""
+    chosen, inverse = [0], 1e6 * np.eye(features.shape[1])
+    while len(chosen) < _SPANNING:
+        pull = inverse @ features[chosen[-1]]
+        inverse -= np.outer(pull, pull) / (1 + pull @ features[chosen[-1]])
+        leverage = np.sum(features @ inverse * features, axis=1)
+        leverage[chosen] = -np.inf
+        chosen.append(int(leverage.argmax()))
+    others = np.setdiff1d(np.arange(len(features)), chosen)
+    return np.append(chosen, np.random.default_rng(0).permutation(others)[:_RANDOM])
+
+
+def _predicted(features: np.ndarray, finished: np.ndarray, losses: np.ndarray) -> tuple[Standing, float]:
+    """The standing of all, as if they had finished, and the error of a predicted excess."""
+    known, losses = standing(losses), _charged(losses)
+    gaps, solver = losses - losses[known.leader], np.linalg.pinv(features[finished])
+    slopes = solver @ gaps
+    excess = features @ slopes.mean(axis=1)
+    variance = np.sum(features @ np.atleast_2d(np.cov(slopes)) * features, axis=1) / gaps.shape[1]
+
+    # One that is alone in its direction cannot be left out, and says nothing of the error.
+    spare = 1 - np.sum(features[finished] * solver.T, axis=1)
+    misses = (known.excess - excess[finished])[spare > 0.05] / spare[spare > 0.05]
+    doubt = float(np.sqrt(np.mean(misses**2)))
+    error = np.sqrt(np.maximum(variance, 0.0) + doubt**2)
+    excess[finished], error[finished] = known.excess, known.error
+    resolution = _RESOLUTION * abs(losses[known.leader].mean())
+    found = _resolved(Standing(int(finished[known.leader]), excess, error), resolution)
+    return found, doubt * (doubt > resolution)
