@@ -53,6 +53,7 @@ def compare(
 
         names = [name for text in family for name in ([text] if ":" in text else text.split(","))]
         families = list(map(parse_family, names or models.COMPARED * structure.is_model))
+        structure = structure.given(*families)
         reading = {name: given[name] for name in options.READING}
         data, about_data = inputs.read(file, reading, structure)
         chosen = {x.__name__: structure.model(x, data) for x in families}

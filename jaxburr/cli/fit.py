@@ -96,7 +96,7 @@ def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
         reading = {name: given[name] for name in options.READING}
         family = structure.family_name(given["family"])
         model = inputs.gather(file, reading, family, given["fix"], given["prior"], structure)
-        of_columns = take_notes() if structure.is_model else []
+        of_columns = take_notes() if model.about_model else []
         asked = _questions(model, given)
         with output.working("Fitting"):
             best, post, found = _analyse(model, asked, given)
@@ -169,7 +169,7 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
 
     found = model.described() | {"level": asked.level}
     family, data, fixed = model.model, model.data, model.fixed
-    start = posterior(family, data, model.prior, fixed, given["method"], throw=False)
+    start = posterior(family, data, model.prior, fixed, **options.how(given), throw=False)
     post = _tuned(model, given, found) if given["empirical_bayes"] else start
     is_plain = not (asked.losses or given["compare_methods"] or asked.credible == "hpd")
     if post is not None and is_plain and not given["as_json"]:

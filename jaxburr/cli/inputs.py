@@ -23,7 +23,6 @@ from jaxburr.model import priors
 from jaxburr.model.base import Model, check_parameter_names
 from jaxburr.model.covariates.binding import question_rows
 from jaxburr.model.data import Data
-from jaxburr.model.family import Family
 from jaxburr.model.problem import check_fixed
 from jaxburr.reporting import findings
 
@@ -39,7 +38,7 @@ class Inputs:
 
     data: Data
     about_data: dict[str, Any]
-    family: type[Family]
+    family: type[Model]
     model: type[Model]
     about_model: dict[str, Any] | None
     conditions: Conditions
@@ -94,6 +93,7 @@ def gather(
     structure: Structure = _PLAIN,
 ) -> Inputs:
     family, values = spec_terms.parse_family(name), _fixed(fix)
+    structure = structure.given(family)
     data, about_data = read(file, reading, structure)
     model = structure.model(family, data)
     fixed = {name: float(x) for name, x in check_fixed(model, values).items()}

@@ -15,11 +15,11 @@ from jaxburr.errors import DataError
 
 if TYPE_CHECKING:
     from jaxburr.classical.summary.conditions import Value
+    from jaxburr.compiling.fields import Constraint
     from jaxburr.io.tables.options import Uses
     from jaxburr.model.base import Model
     from jaxburr.model.covariates.binding import ModelLike
     from jaxburr.model.data import Data
-    from jaxburr.model.family import Family
 
 # It is the usual choice, and has a maximum where Burr XII often runs to a limit.
 DEFAULT_FAMILY = "Weibull"
@@ -57,7 +57,10 @@ use = click.option(
 
 @dataclasses.dataclass(frozen=True)
 class Structure:
-    """What the options ask for. With none of them, a family stays as it is."""
+    """What the options ask for. With none of them, a family stays as it is.
+
+    `own` are the columns that a user's model reads.
+    """
 
     covariates: Sequence[str] = ()
     by: str | None = None
@@ -65,6 +68,7 @@ class Structure:
     modes: str | None = None
     drop_missing: bool = False
     use: Sequence[str] = ()
+    own: Sequence[str] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Structure":
@@ -74,14 +78,22 @@ class Structure:
             raise click.UsageError("--share is for --by.")
         if found.by is not None and found.by == found.modes:
             raise click.UsageError("--by and --modes need different columns.")
-        if not found.is_model and (found.use or found.drop_missing):
+        may_be_model = found.is_model or ":" in str(given["family"])
+        if not may_be_model and (found.use or found.drop_missing):
             option = "--use" if found.use else "--drop-missing"
             raise click.UsageError(f"{option} is for --covariates, --by or --modes.")
         return found
 
     @property
     def is_model(self) -> bool:
-        return bool(self.covariates) or self.by is not None or self.modes is not None
+        return bool(self.covariates or self.own) or self.by is not None or self.modes is not None
+
+    def given(self, *families: "type[Model]") -> "Structure":
+        """With the columns that these read."""
+        from jaxburr.model.family import Family
+
+        own = [name for x in families if not issubclass(x, Family) for name in x.column_names()]
+        return dataclasses.replace(self, own=own)
 
     def family_name(self, given: str) -> str:
         """That of --family, whose default is another for a model."""
@@ -95,7 +107,7 @@ class Structure:
 
         formulas = [_parts(text)[1] for text in self.covariates]
         names = [name for formula in formulas for name in variables_of(formula)]
-        return Uses([*names, *([] if self.by is None else [self.by])], self.modes)
+        return Uses([*names, *self.own, *([] if self.by is None else [self.by])], self.modes)
 
     def needed(self, data: "Data") -> list[str]:
         """The columns in which every row must have a value."""
@@ -103,9 +115,9 @@ class Structure:
 
         formulas = " + ".join(_parts(text)[1] for text in self.covariates)
         by = [] if self.by is None else [_column(self.by, data.columns, "--by")]
-        return list(dict.fromkeys([*by, *mentioned(formulas, data.columns)]))
+        return list(dict.fromkeys([*by, *self.own, *mentioned(formulas, data.columns)]))
 
-    def model(self, family: "type[Family]", data: "Data") -> "type[Model]":
+    def model(self, family: "type[Model]", data: "Data") -> "type[Model]":
         """Modes compete within each group, and each mode has its own regression."""
         from jaxburr.model.composite.competing import Competing
         from jaxburr.model.composite.groups import Groups
@@ -114,7 +126,7 @@ class Structure:
 
         model: ModelLike = family
         if self.covariates:
-            model = Regression(family, **self.formulas(family))
+            model = Regression(family, **self.formulas(family))  # type: ignore[arg-type]
         if self.modes is not None:
             by = _column(self.modes, data.columns, "--modes")
             model = Competing(dict.fromkeys(_modes(data, by), model), by)
@@ -123,7 +135,7 @@ class Structure:
             model = Groups(model, _column(self.by, data.columns, "--by"), shared)
         return bound(model, data)
 
-    def formulas(self, family: "type[Family]") -> dict[str, str]:
+    def formulas(self, family: "type[Model]") -> dict[str, str]:
         """By the parameter that each is for. Those for the same one add up."""
         from jaxburr.compiling.record import ranges_of
 
@@ -160,25 +172,26 @@ class Structure:
             found[name] = list(dict.fromkeys([*found.get(name, ()), *values]))
         return found
 
-    def described(self, family: "type[Family]", model: "type[Model]") -> dict[str, Any] | None:
+    def described(self, family: "type[Model]", model: "type[Model]") -> dict[str, Any] | None:
         """For JSON."""
         from jaxburr.classical.summary.conditions import group_column
         from jaxburr.compiling.record import ranges_of
 
         if not self.is_model:
             return None
-        by = group_column(model)
+        by, formulas = group_column(model), self.formulas(family)
         return {
             "name": model.__name__,
             "parameters": list(ranges_of(model)),
-            "covariates": self.formulas(family),
+            "covariates": formulas,
+            "links": {name: _linked(name, ranges_of(family)[name]) for name in formulas},
             "by": by,
             "shared": [] if by is None else list(model.recipe[3]),  # type: ignore[attr-defined]
             "mode_column": model.mode_column,
             "modes": list(model.modes),
         }
 
-    def _shared(self, family: "type[Family]", part: "type[Model]") -> list[str]:
+    def _shared(self, family: "type[Model]", part: "type[Model]") -> list[str]:
         """A family's parameter stands for itself in every mode, and `shape` for any shapes."""
         from jaxburr.compiling.record import ranges_of
         from jaxburr.io.specs.terms import split
@@ -198,6 +211,15 @@ class Structure:
 def _parts(text: str) -> tuple[str | None, str]:
     match = _FOR_PARAMETER.fullmatch(text)
     return (match[1], match[2]) if match else (None, text.strip().removeprefix("~"))
+
+
+def _linked(name: str, c: "Constraint") -> str:
+    """What a formula gives of a parameter."""
+    if c.lower is None:
+        return name
+    if c.upper is not None:
+        return f"logit({name})"
+    return f"ln({name})" if c.is_positive else f"ln({name} - {float(c.lower):g})"
 
 
 def _assignments(text: str, names: Iterable[str]) -> list[str]:

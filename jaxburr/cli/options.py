@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -154,12 +154,21 @@ model = together(
         help="conjugate, quadrature, importance, nuts, tierney-kadane or lindley. The default, "
         "auto, is the first of these that applies.",
     ),
+    click.option(
+        "--seed", type=click.IntRange(0), default=0, help="The seed of a method that samples."
+    ),
+    click.option("--draws", type=click.IntRange(1), metavar="N", help="Its least number of draws."),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 no_cache = click.option(
     "--no-cache", is_flag=True, help="Neither use nor keep compiled code on disk."
 )
 plot = click.option("--plot", type=DESTINATION, metavar="FILE", help="Draw it: .png, .svg or .pdf.")
+
+
+def how(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `posterior` that say how it is computed."""
+    return {name: given[name] for name in ("method", "seed", "draws")}
 
 
 def family_files(*names: str) -> list[Path]:

@@ -57,20 +57,20 @@ def sensitivity(file: str, plot: Path | None, as_json: bool, no_cache: bool, **g
         reading = {name: given[name] for name in options.READING}
         family = structure.family_name(given["family"])
         model = inputs.gather(file, reading, family, given["fix"], given["prior"], structure)
-        of_columns = take_notes() if structure.is_model else []
+        of_columns = take_notes() if model.about_model else []
         loss = spec_terms.parse_loss(given["loss"])
         if given["estimate"] is not None:
             phi = spec_terms.parse_functional(given["estimate"], model.model)
         elif given["at"] is not None:
             phi = Reliability(spec_terms.parse_number(given["at"], "--at"))
-        elif structure.is_model:
+        elif model.about_model:
             phi = Quantile(0.1)
         else:
             phi = Reliability(quantities.typical_times(model.data)[-2:][0])
         if not isinstance(phi, str) and (row := model.one_row("sensitivity")):
             phi = At(phi, row)
         post = posterior(
-            model.model, model.data, model.prior, model.fixed, given["method"], throw=False
+            model.model, model.data, model.prior, model.fixed, **options.how(given), throw=False
         )
         with output.working("Differentiating"):
             report = examine(post, phi, loss)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # Quantiles are computed at this many times, and joined smoothly through this many.
 _KNOTS, _POINTS = 20, 300
+# Fewer units than this share a row only by chance, and have no curve worth drawing.
+_FEWEST = 3
 
 
 class _Band(NamedTuple):
@@ -119,7 +121,7 @@ def probability(
         else paper.points(ax, data, color=canvas.GREY, label=_name(data))
     )
     paper.finish(ax, band.times, heights if heights.size else paper.height(band.median))
-    canvas.legend(ax, "lower right")
+    canvas.legend(ax, "best" if row else "lower right")
     return ax
 
 
@@ -135,7 +137,7 @@ def _curves(
     row, data = _checked_row(post, row), None
     if row is not None:
         units = at_rows.units_at(post.family, post.data, row)
-        data = None if units is None else at_rows.as_sample(units)
+        data = None if units is None or units.weight.sum() < _FEWEST else at_rows.as_sample(units)
     elif not (post.data.is_records or post.data.n_truncated):
         data = post.data
     if span is None and row is not None and (data is None or data.n_units == data.n_right):

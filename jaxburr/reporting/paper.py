@@ -58,7 +58,9 @@ def plain_log_labels(ax: "Axes") -> None:
     if last < 200 * first:
         is_short = last < 8 * first
         ax.xaxis.set_major_locator(
-            ticker.AutoLocator() if is_short else ticker.LogLocator(subs=(1, 2, 5))
+            ticker.MaxNLocator(5, steps=(1, 2, 5, 10))
+            if is_short
+            else ticker.LogLocator(subs=(1, 2, 5))
         )
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())

@@ -70,7 +70,7 @@ def model_section(found: Found) -> Section:
 
 def _structure(model: Found) -> list[str]:
     lines = [
-        f"Formula for {name}: {formula}. A positive parameter follows it in its logarithm."
+        f"Formula for {model['links'][name]}: {formula}."
         for name, formula in model["covariates"].items()
     ]
     if model["by"] is not None:
@@ -98,7 +98,7 @@ def _bounds(bounds: Found) -> Section:
 def _predictions(predictions: Sequence[Found], level: str) -> Section:
     cells = Cells(ON_COMMAND_LINE)
     rows = [
-        (row["event"], cells.value(row["median"], 5), *cells.ends(row["interval"]))
+        (row["event"], cells.value(row["median"], 5), *cells.ends(row["interval"], row["median"]))
         for row in predictions
     ]
     lead = f"Limits are {level} equal-tailed prediction limits."

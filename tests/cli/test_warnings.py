@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 FEW_OF_MANY = "time,status,count\n2,1,2\n9,1,3\n30,1,4\n110,1,5\n400,1,7\n900,1,4\n1000,0,20000\n"
-POOLED = "100,5200\n100,6100\n100,6900\n100,7800\n200,51\n200,63\n200,70\n200,79\n"
 
 
 @pytest.fixture

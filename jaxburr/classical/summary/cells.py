@@ -93,19 +93,29 @@ class Cells:
         else:
             if 0.999 < value < 1:  # a reliability must not round to certainty
                 digits = max(digits, min(1 - math.floor(math.log10(1 - value)), 16))
-            return Figure(f"{value:.{digits}g}")
+            rounded = f"{value:.{digits}g}"
+            # 5230 reads better than 5.23e+03.
+            return Figure(
+                f"{float(rounded):.0f}" if "e+" in rounded and abs(value) < 1e4 else rounded
+            )
         self._gaps[word] = reason.format(quadrature=self._wording.quadrature)
         return Figure(word)
 
     def value(self, found: Found, digits: int = 6) -> Figure:
         """As many digits as the numerical error leaves."""
-        value, error = found["value"], found.get("error", 0.0)
-        if 0 < error < math.inf and 0 < abs(value) < math.inf:
-            digits = max(1, min(digits, 1 + math.floor(math.log10(abs(value) / error))))
-        return self.number(value, found["status"], digits)
+        return self.number(found["value"], found["status"], _known_digits(found, digits))
 
-    def ends(self, found: Found) -> list[Figure]:
-        return [self.number(found[end], found[f"{end}_status"], 5) for end in ("lower", "upper")]
+    def ends(self, found: Found, centre: Found | None = None) -> list[Figure]:
+        """With no more digits than the error of their `centre` leaves it, but at least two."""
+        digits = 5 if centre is None else max(2, _known_digits(centre, 5))
+        return [self.number(found[x], found[f"{x}_status"], digits) for x in ("lower", "upper")]
 
     def explanations(self) -> list[str]:
         return [f"{word}: {reason}" for word, reason in self._gaps.items()]
+
+
+def _known_digits(found: Found, most: int) -> int:
+    value, error = found["value"], found.get("error", 0.0)
+    if 0 < error < math.inf and 0 < abs(value) < math.inf:
+        return max(1, min(most, 1 + math.floor(math.log10(abs(value) / error))))
+    return most

@@ -8,7 +8,7 @@ import runpy
 import traceback
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from jaxburr.compiling.record import fields_of, ranges_of
 from jaxburr.errors import DataError
@@ -91,13 +91,15 @@ def parse_number(text: str, what: str) -> float:
     return float(text)
 
 
-def parse_family(text: Any, folder: Path = Path()) -> type[Family]:
+def parse_family(text: Any, folder: Path = Path()) -> type[Model]:
     """A built-in family, or `file.py:Name`, which runs that file; or `shifted(...)` of either.
 
     `cured(...)` is alike. A wrapped built-in may also be named as it prints: `ShiftedWeibull`.
+    What a file defines may be any model.
     """
     if match := _WRAPPED.fullmatch(str(text).strip()):
-        return WRAPPERS[match[1].lower()](parse_family((match[2] or match[3]).strip(), folder))
+        inner = parse_family((match[2] or match[3]).strip(), folder)
+        return WRAPPERS[match[1].lower()](cast(type[Family], inner))  # which checks it
     file, _, name = str(text).rpartition(":")
     if not file.lower().endswith(".py"):
         try:
@@ -111,7 +113,7 @@ def parse_family(text: Any, folder: Path = Path()) -> type[Family]:
         raise DataError(f"there is no file {str(path)!r} to take the family {name!r} from")
     found = _families_in(path.resolve(), path.read_bytes())
     if name not in found:
-        defined = ", ".join(found) or "no subclass of jaxburr.Family"
+        defined = ", ".join(found) or "no subclass of jaxburr.Family or jaxburr.Model"
         raise DataError(f"{file} has no family {name!r}; it has {defined}")
     return found[name]
 
@@ -175,7 +177,7 @@ def _call(text: Any, options: Mapping[str, type], what: str) -> Any:
 
 
 @functools.cache
-def _families_in(path: Path, _content: bytes) -> dict[str, type[Family]]:
+def _families_in(path: Path, _content: bytes) -> dict[str, type[Model]]:
     """Each version of a file runs once, so that the cells of a grid share its classes."""
     try:
         names = runpy.run_path(str(path), run_name="user_family")
@@ -188,5 +190,5 @@ def _families_in(path: Path, _content: bytes) -> dict[str, type[Family]]:
     return {
         name: x
         for name, x in names.items()
-        if isinstance(x, type) and issubclass(x, Family) and ranges_of(x)
+        if isinstance(x, type) and issubclass(x, Model) and ranges_of(x)
     }

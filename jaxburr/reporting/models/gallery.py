@@ -45,7 +45,10 @@ def of_model(post: Posterior, fit: Fit, asked: Conditions, level: float) -> list
     caption = "Residuals, which follow the line if the model fits."
     found.append(picture(caption, plots.residuals, centre, data))
     if model.column_names(list(data.columns)):
-        caption = "Residuals by fitted life. A trend or a changing spread speaks against the model."
+        caption = (
+            "Residuals by fitted life. A trend or a changing spread speaks against the model, "
+            "unless it is that of the running units, whose true residuals lie higher."
+        )
         found.append(picture(caption, plots.residuals_by_life, centre, data))
     for row in uses[:_MOST]:
         caption = f"Reliability {_where(row)}, with a pointwise band."
