@@ -162,7 +162,7 @@ def test_a_model_of_ones_own(command):
         "class Inverse(jb.Model):\n"
         "    a: float = jb.real()\n"
         "    def at(self, row):\n"
-        "        return jb.Exponential(jnp.exp(self.a) / row['volts'])\n"
+        "        return jb.Exponential(jnp.exp(self.a) * row['volts'])\n"
     )
     best = rows_of(
         command("fit pooled.csv --family own.py:Inverse --use volts=50 --json").json()["mle"]
