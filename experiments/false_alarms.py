@@ -76,7 +76,12 @@ def columns(rng, time, failed):
 def warned(family, data):
     fit, prior = jb.mle(family, data, throw=False), jb.priors.default(family, data)
     asked = Questions([(name, name) for name in prior])
-    found = {"data": {}, "level": 0.95, "mle": fit_findings(fit, asked), "posterior": None}
+    found = {
+        "data": {"warnings": []},
+        "level": 0.95,
+        "mle": fit_findings(fit, asked),
+        "posterior": None,
+    }
     found |= {"prior": findings.about_prior(prior, dict.fromkeys(prior, "default"))}
     # Other posteriors take seconds each, so their priors go unchecked.
     if fit.status == jb.Status.OK and len(prior) < 3 and data.n_rows <= 60:

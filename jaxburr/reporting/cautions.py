@@ -48,7 +48,7 @@ def bounds(
 
 def of_fit(found: Found, data: Data, fit: Fit, prior: Mapping[str, priors.Prior]) -> list[str]:
     """`found` is the rest of the output, whose figures are used and not computed again."""
-    texts = list(found["data"].get("warnings", ()))
+    texts = list(found["data"]["warnings"])
     if not _failures(data):
         return [*texts, _no_failures(found, type(fit.dist))]
     return [*texts, *of_likelihood(data, fit), *_of_prior(found, data, type(fit.dist), prior)]
@@ -96,7 +96,7 @@ def _of_columns(found: list[Separation], is_pooled: bool) -> list[str]:
 def _of_column(found: Separation, is_pooled: bool) -> str:
     name = found.column
     by, modes = (f"{option} {shlex.quote(name)}" for option in ("--by", "--modes"))
-    where = f"--where {shlex.quote(f'{name}={found.commonest}')}"
+    where = f"--where {shlex.quote(f'{name}={found.example}')}"
     if found.kind == "modes":
         return (
             f"The failures differ by the unused column {name!r}: {found.short} comes early and "

@@ -33,15 +33,14 @@ class Separation(NamedTuple):
     """`short` and `long` describe the values with the shortest and the longest lives.
 
     `kind` is "text", "levels" for a few numbers, "range" for many, or "modes" for a column that
-    only failures have. `levels` is how many values it has, and `commonest` is one of them.
+    only failures have. `example` is the value with the most failures.
     """
 
     column: str
     kind: str
     short: str
     long: str
-    levels: int
-    commonest: str
+    example: str
     chance: float
 
 
@@ -51,8 +50,7 @@ class _Grouping(NamedTuple):
     kind: str
     codes: Indices
     names: list[str]
-    levels: int
-    commonest: str
+    example: str
 
 
 def find_separations(
@@ -90,7 +88,8 @@ class _RiskSets:
         falls = at(self._end, failures)
         hazard = np.cumsum(falls / np.maximum(at_risk, np.maximum(falls, 1e-300)))
         expected = weight * (hazard[self._end] - hazard[self._start])
-        return tuple(np.bincount(codes + 1, x, size + 1)[1:] for x in (failures, expected))  # type: ignore[return-value]
+        by_group = lambda x: np.bincount(codes + 1, x, size + 1)[1:]
+        return by_group(failures), by_group(expected)
 
 
 def _compare(name: str, way: _Grouping, risks: _RiskSets, units: Units | None) -> Separation | None:
@@ -103,9 +102,9 @@ def _compare(name: str, way: _Grouping, risks: _RiskSets, units: Units | None) -
     chance = chi_square_tail(whole, freedom)
     if units is not None and chance < _RANKS_AGREE:
         chance = min(chance, _by_distance(units, way.codes) / _STRICTER)
-    rates = (seen + 0.5) / (expected + 0.5)
-    short, long = (way.names[live[i]] for i in (rates.argmax(), rates.argmin()))
-    return Separation(name, way.kind, short, long, way.levels, way.commonest, chance)
+    excess = (seen - expected) / np.sqrt(expected + 1)
+    short, long = (way.names[live[i]] for i in (excess.argmax(), excess.argmin()))
+    return Separation(name, way.kind, short, long, way.example, chance)
 
 
 def _by_distance(units: Units, codes: Indices) -> float:
@@ -149,27 +148,27 @@ def _groupings(units: Units, column: Column) -> Iterator[_Grouping]:
     if _restates_time(units, known, index, is_many):
         return
 
-    sizes = np.bincount(index, units.weight[known])
-    common = np.argsort(-sizes, kind="stable")[:_MOST_LEVELS]
-    names = [
-        column.levels[int(x)] if isinstance(column, Labels) else label(x) for x in distinct[common]
-    ]
+    sizes, failures = (np.bincount(index, x[known]) for x in (units.weight, units.weight * failed))
+    name = lambda x: column.levels[int(x)] if isinstance(column, Labels) else label(x)
 
-    def grouping(kind: str, codes: Indices, shown: list[str]) -> _Grouping:
+    def grouping(codes: Indices, shown: list[str]) -> _Grouping:
         every = np.full(known.size, -1)
         every[known] = codes
-        return _Grouping(kind, every, shown, distinct.size, names[0])
+        example = name(distinct[failures.argmax()])
+        return _Grouping("range" if is_many else kind, every, shown, example)
 
-    if is_many:
-        middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-        for count in (2, 5):
-            parts = np.unique((middles * count).astype(np.intp), return_inverse=True)[1]
-            ranges = (distinct[parts == part] for part in range(parts[-1] + 1))
-            yield grouping("range", parts[index], [_span(x[0], x[-1]) for x in ranges])
-        return
-    places = np.full(distinct.size, common.size)
-    places[common] = np.arange(common.size)
-    yield grouping(kind, places[index], [*map(repr if is_text else str, names), "rare"])
+    # Numbers are in order, and a trend shows best in their halves.
+    middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+    for count in (2, 5) if is_many else (2,) * (kind == "levels" and distinct.size > 2):
+        parts = np.unique((middles * count).astype(np.intp), return_inverse=True)[1]
+        ranges = (distinct[parts == part] for part in range(parts[-1] + 1))
+        yield grouping(parts[index], [_span(x[0], x[-1]) for x in ranges])
+    if not is_many:
+        common = np.argsort(-sizes, kind="stable")[:_MOST_LEVELS]
+        places = np.full(distinct.size, common.size)
+        places[common] = np.arange(common.size)
+        shown = [repr(name(x)) if is_text else name(x) for x in distinct[common]]
+        yield grouping(places[index], [*shown, "rare"])
 
 
 def _span(low: float, high: float) -> str:

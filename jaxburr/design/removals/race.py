@@ -36,7 +36,9 @@ class Standing(NamedTuple):
         return self.excess <= errors * self.error
 
 
-def race(score: Score, count: int, replications: int, finishers: int, rivals: int) -> tuple[Standing, np.ndarray]:
+def race(
+    score: Score, count: int, replications: int, finishers: int, rivals: int
+) -> tuple[Standing, np.ndarray]:
     """The standing, and who finished: at most `finishers`, with candidate 0 and the best `rivals`.
 
     An earlier candidate wins a tie.
@@ -54,7 +56,9 @@ def race(score: Score, count: int, replications: int, finishers: int, rivals: in
         now, doubt = _predicted(features, finished, losses)
         ranked = np.argsort(now.excess, kind="stable")
         may_win = (now.excess[ranked] < _DROPPED * doubt) | (np.arange(count) <= rivals)
-        due = ranked[may_win & ~np.isin(ranked, finished)][: min(_BATCH, max(finishers - finished.size, 0))]
+        due = ranked[may_win & ~np.isin(ranked, finished)][
+            : min(_BATCH, max(finishers - finished.size, 0))
+        ]
     return now, np.isin(np.arange(count), finished)
 
 
@@ -101,7 +105,9 @@ def _anchors(features: np.ndarray) -> np.ndarray:
     return np.append(chosen, np.random.default_rng(0).permutation(others)[:_RANDOM])
 
 
-def _predicted(features: np.ndarray, finished: np.ndarray, losses: np.ndarray) -> tuple[Standing, float]:
+def _predicted(
+    features: np.ndarray, finished: np.ndarray, losses: np.ndarray
+) -> tuple[Standing, float]:
     """The standing of all, as if they had finished, and the error of a predicted excess."""
     known, losses = standing(losses), _charged(losses)
     gaps, solver = losses - losses[known.leader], np.linalg.pinv(features[finished])

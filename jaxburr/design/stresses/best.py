@@ -64,7 +64,10 @@ class StressPlan(Planned):
 
     def profile(self, level: int, stress: str) -> tuple[np.ndarray, np.ndarray]:
         """Values of a stress over its range, and the plan's efficiency if one level moved there."""
-        region, side = self._search.region, self.stresses.index(choose(stress, self.stresses, "stress"))
+        region, side = (
+            self._search.region,
+            self.stresses.index(choose(stress, self.stresses, "stress")),
+        )
         level = whole_number(level, "level", 0, len(self.levels) - 1)
         with bounded_job():
             places, efficiency = self._search.moved(self._design, level, side)
@@ -72,7 +75,9 @@ class StressPlan(Planned):
 
     def rows(self) -> list[dict[str, Any]]:
         each = zip(self.levels, self.units, self.failures, strict=True)
-        return [{**row, "units": units, "expected failures": failures} for row, units, failures in each]
+        return [
+            {**row, "units": units, "expected failures": failures} for row, units, failures in each
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         each = zip(self.levels, self.units, self.failures, strict=True)
@@ -113,14 +118,20 @@ def best_stresses(
     middle: the share of the units for a third level, which lets the data test the model. It lies
         halfway between the other two in the logarithm of life.
     """
-    values, n, time = as_truth(truth, fixed), whole_number(n, "n", 1, MAX_SIZE), number(time, "time")
+    values, n, time = (
+        as_truth(truth, fixed),
+        whole_number(n, "n", 1, MAX_SIZE),
+        number(time, "time"),
+    )
     region, between = Region(values, stresses, time), 0
     if middle is not None:
         between = max(1, round(n * number(middle, "middle", 1.0)))
         if len(region.names) > 1:
             raise DataError("a middle level is for one stress: hold the others at one value")
         if n - between < 2:
-            raise DataError(f"a middle level of {between} leaves {n - between} of {n} units for two more")
+            raise DataError(
+                f"a middle level of {between} leaves {n - between} of {n} units for two more"
+            )
     rule = as_criterion(criterion, values)
     with bounded_job():
         search = Search(region, rule)

@@ -43,7 +43,9 @@ class Region:
         self.side = _SIDES[len(ranges)]
 
     def grid(self) -> np.ndarray:
-        return np.array(list(itertools.product(np.linspace(0, 1, self.side), repeat=len(self.names))))
+        return np.array(
+            list(itertools.product(np.linspace(0, 1, self.side), repeat=len(self.names)))
+        )
 
     def stresses(self, points: np.ndarray) -> np.ndarray:
         return self.low * (1 - points) + self.high * points
@@ -52,11 +54,19 @@ class Region:
         return dict(zip(self.names, self.stresses(point).tolist(), strict=True)) | dict(self.held)
 
     def at(self, points: np.ndarray) -> Unit:
-        batches = np.resize(self.stresses(points), (-(-len(points) // _AT_ONCE), _AT_ONCE, len(self.names)))
-        parts = [_units(self.truth, x, self._log_end, names=self.names, held=self.held) for x in batches]
-        packed, slopes, end, life = (np.concatenate(x)[: len(points)] for x in zip(*parts, strict=True))
+        batches = np.resize(
+            self.stresses(points), (-(-len(points) // _AT_ONCE), _AT_ONCE, len(self.names))
+        )
+        parts = [
+            _units(self.truth, x, self._log_end, names=self.names, held=self.held) for x in batches
+        ]
+        packed, slopes, end, life = (
+            np.concatenate(x)[: len(points)] for x in zip(*parts, strict=True)
+        )
         if np.isnan(end).any():
-            raise DataError(f"the model is not defined at {self.row(points[np.isnan(end).argmax()])}")
+            raise DataError(
+                f"the model is not defined at {self.row(points[np.isnan(end).argmax()])}"
+            )
         slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0) * (self.high - self.low)
         return Unit(unpacked(packed), unpacked(slopes.transpose(0, 2, 1)), life)
 

@@ -49,7 +49,9 @@ class Search:
         self._on_grid = self._whitened(raw)
         self._overall = self._rule = dataclasses.replace(criterion, gradients=None)
         if criterion.gradients is not None:
-            self._rule = dataclasses.replace(criterion, gradients=criterion.gradients @ self._whiten.T)
+            self._rule = dataclasses.replace(
+                criterion, gradients=criterion.gradients @ self._whiten.T
+            )
 
     def best(self, n: int, middle: int) -> Design:
         """Of n units, of which `middle` are at a middle level, which then comes last."""
@@ -103,7 +105,9 @@ class Search:
             gains = self._gains(np.tensordot(shares, self._on_grid.matrix, 1))
             shares *= np.sqrt(np.maximum(gains, 0.0))
             shares /= shares.sum()
-        design = _merged(Design(self._grid, shares), 1.01 / (self.region.side - 1) * (self.region.side > 9))
+        design = _merged(
+            Design(self._grid, shares), 1.01 / (self.region.side - 1) * (self.region.side > 9)
+        )
         for additions in range(_ADDITIONS + 1):
             design = _merged(self._climb(design, 0.0, _SPREAD), _SAME)
             gains = self._gains(np.tensordot(design.weights, self._at(design.points).matrix, 1))
@@ -135,7 +139,9 @@ class Search:
         centre = forth(points).mean(axis=0)
         return np.clip(back(centre), 0, 1), back(centre, 1) * forth(points, 1) / len(points)
 
-    def _climb(self, design: Design, extra: float, spread: float, shares_move: bool = True) -> Design:
+    def _climb(
+        self, design: Design, extra: float, spread: float, shares_move: bool = True
+    ) -> Design:
         """The cost plus the sum of the shares is least where they add up to 1."""
         from scipy.optimize import minimize
 
@@ -166,7 +172,9 @@ class Search:
     def _polished(self, design: Design, extra: float) -> Design:
         """The best levels for these units."""
         new, shares = self._climb(design, extra, 0.0, False), design.weights / design.weights.sum()
-        before, after = (np.tensordot(shares, self._levels(x.points, extra)[0].matrix, 1) for x in (design, new))
+        before, after = (
+            np.tensordot(shares, self._levels(x.points, extra)[0].matrix, 1) for x in (design, new)
+        )
         is_better = self._cost(after)[0] <= self._cost(before)[0]
         is_spread = self._cost(after, 1.0)[0] <= self._cost(before, 1.0)[0] + _COLLAPSE
         return new if is_better and is_spread else design
