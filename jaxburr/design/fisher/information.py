@@ -1,5 +1,6 @@
 """The expected Fisher information of a test."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from jaxburr.classical.results import choose
 from jaxburr.design.fisher import ranks
 from jaxburr.design.fisher.quadrature import Life, entries, life_of, unpacked
 from jaxburr.design.fisher.simulated import simulated
-from jaxburr.design.fisher.truth import Known, Truth, as_truth
+from jaxburr.design.fisher.truth import Known, Truth, as_truth, check_columns
 from jaxburr.errors import DataError
-from jaxburr.model.base import NO_COLUMNS, Model, Row
+from jaxburr.model.base import Model
 from jaxburr.study.schemes.base import MAX_SIZE, Scheme
+from jaxburr.study.schemes.by_row import ByRow, as_scheme
 from jaxburr.study.schemes.standard import Complete, Progressive, Type1, Type2
 
 # They leave an error of about 1% in each entry.
@@ -67,15 +69,20 @@ def information(
 
     Complete, Type-I, Type-II and progressive schemes are integrated. For any other, or with
     `method="simulation"`, it is the covariance of the score over `replications` samples.
-    Parameters named in `fixed` are known, and have no row.
+    A model with columns takes a `ByRow` of such schemes. Parameters named in `fixed` are known,
+    and are left out.
     """
     values = as_truth(truth, fixed)
     choose(method, ("auto", "quadrature", "simulation"), "method")
     replications = whole_number(replications, "replications", _FEWEST, _MOST)
-    if not isinstance(scheme, Scheme):
-        raise DataError(f"scheme must be such as jb.schemes.Type2(n=50, r=40), got {scheme!r}")
+    scheme = as_scheme(scheme)
     require_concrete(scheme, "planning")
-    parts = _samples(scheme)
+    parts = (
+        list(zip(scheme.rows, scheme.schemes, strict=True))
+        if isinstance(scheme, ByRow)
+        else [({}, scheme)]
+    )
+    check_columns(truth, parts[0][0], "give a scheme for each row, with jb.schemes.ByRow")
     is_standard = all(type(own) in (Complete, Type1, Type2, Progressive) for _, own in parts)
     if method == "quadrature" and not is_standard:
         raise DataError(
@@ -83,7 +90,7 @@ def information(
             "method='simulation' for this one"
         )
     if is_standard and method != "simulation":
-        each = [_integrated(values, row, own) for row, own in parts]
+        each = [integrated(values, row, own) for row, own in parts]
         packed, bound, failures = (sum(column) for column in zip(*each, strict=True))
         method, matrix, error = "quadrature", unpacked(packed), unpacked(bound)
     else:
@@ -95,22 +102,18 @@ def information(
     return _labelled(matrix, facts | {"failures": float(failures)})
 
 
-def _samples(scheme: Scheme) -> list[tuple[Row, Scheme]]:
-    return [(NO_COLUMNS, scheme)]
-
-
-class _Integral(NamedTuple):
+class Integral(NamedTuple):
     packed: np.ndarray
     error: np.ndarray
     failures: float
 
 
-def _integrated(truth: Truth, row: Row, scheme: Scheme) -> _Integral:
+def integrated(truth: Truth, row: Mapping[str, Any], scheme: Scheme) -> Integral:
     if isinstance(scheme, Complete | Type1):
         life = life_of(truth, row, 1, float(scheme.time) if isinstance(scheme, Type1) else None)
         if life is None:
             nothing = np.zeros(entries(len(truth.free))[0].size)
-            return _Integral(nothing, nothing, 0.0)
+            return Integral(nothing, nothing, 0.0)
         return _against(life, np.full(life.nodes.miss.size, float(scheme.n)))
 
     assert isinstance(scheme, Type2 | Progressive)
@@ -133,23 +136,23 @@ def _integrated(truth: Truth, row: Row, scheme: Scheme) -> _Integral:
         return _against(life, ranks.mixture(observed, x))
     observed[: unobserved + 1] = 0.0
     later, first = _against(life, ranks.mixture(observed, x)), _first_seen(life, n, unobserved)
-    return _Integral(*(a + b for a, b in zip(later, first, strict=True)))
+    return Integral(*(a + b for a, b in zip(later, first, strict=True)))
 
 
-def failing_life(truth: Truth, row: Row, units: int) -> Life:
+def failing_life(truth: Truth, row: Mapping[str, Any], units: int) -> Life:
     if (life := life_of(truth, row, units)) is None:
         raise DataError("no unit ever fails at the planning values")
     return life
 
 
-def _against(life: Life, density: np.ndarray) -> _Integral:
+def _against(life: Life, density: np.ndarray) -> Integral:
     (packed,), (error,) = life.information(density[None])
-    return _Integral(
+    return Integral(
         packed, error, life.integrate(density[None], np.ones((1, density.size)))[0].item()
     )
 
 
-def _first_seen(life: Life, n: int, unobserved: int) -> _Integral:
+def _first_seen(life: Life, n: int, unobserved: int) -> Integral:
     """The information in one order statistic, from the gradient of its own log-density."""
     if life.end < np.inf:
         raise DataError("unobserved failures need a truth under which every unit fails")
@@ -160,4 +163,4 @@ def _first_seen(life: Life, n: int, unobserved: int) -> _Integral:
         nodes.products + (nodes.gradient + shift)[i] * shift[j] + shift[i] * nodes.gradient[j]
     )
     (packed,), (error,) = life.information(ranks.densities(n, np.array([unobserved]), x), products)
-    return _Integral(packed, error, unobserved + 1.0)
+    return Integral(packed, error, unobserved + 1.0)

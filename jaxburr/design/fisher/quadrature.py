@@ -7,7 +7,8 @@ which that density is the same for every family, and the ends decay like exponen
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +19,7 @@ from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.types import Array, Real
 from jaxburr.design.fisher.truth import Truth
 from jaxburr.errors import DataError, EstimationError, Status
-from jaxburr.model.base import Row
+from jaxburr.model.composite.functionals import Rows
 from jaxburr.model.derived.inversion import log_never
 
 # Cells of one width, so that the sums of the outer ones form a geometric series.
@@ -70,24 +71,31 @@ def unpacked(packed: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def at_nodes(truth: Truth, row: Row, log_end: Real | None, z: Array) -> tuple[Nodes, Array]:
+def at_nodes(truth: Truth, rows: Rows, log_end: Real | None, z: Array) -> tuple[Nodes, Array]:
     """For a test that stops at `log_end`, if ever; with the cumulative hazard that it reaches."""
-    dist = truth.model.at(row)
+    dist = rows.of_model(truth.model)
     end = -jnp.asarray(log_never(dist) if log_end is None else dist.logsf_y(log_end))
     ever, early, late = -jnp.expm1(-end), 1 / (1 + jnp.exp(-z)), 1 / (1 + jnp.exp(z))
     failed = ever * early
     x = -jnp.where(failed < 0.5, jnp.log1p(-failed), jnp.log(jnp.exp(-end) + ever * late))
     y = jnp.asarray(dist.invert_y(x))
 
-    def logs(point: Array) -> tuple[Real, Real]:
-        moved = truth.moved(point).at(row)
-        return moved.loghazard_y(y) + 0 * y, moved.logsf_y(y) + 0 * y
+    def logs(point: Array) -> Array:
+        """The log-survival, then the log-hazard of each mode of failure."""
+        moved = rows.of_model(truth.moved(point))
+        causes = [moved.by_mode(place) for place in range(len(moved.modes))] or [moved]
+        return jnp.stack(
+            [x + 0 * y for x in (moved.logsf_y(y), *(x.loghazard_y(y) for x in causes))]
+        )
 
-    gradient = log_sf = jnp.zeros((0, z.size))
-    if truth.free:
-        gradient, log_sf = (part.T for part in jax.jacfwd(logs)(truth.point()))
-    i, j = entries(len(truth.free))
-    products = gradient[i] * gradient[j]
+    point = truth.point()
+    slopes = jax.vmap(lambda v: jax.jvp(logs, (point,), (v,))[1])(jnp.eye(point.size))
+    log_sf, by_mode, shares = slopes[:, 0], slopes[:, 1:], jnp.ones((1, 1, 1))
+    if dist.modes:
+        shares = jax.nn.softmax(logs(point)[1:], axis=0)[None]
+        by_mode = jnp.where(shares == 0, 0.0, by_mode)
+    i, j = entries(point.size)
+    gradient, products = (jnp.sum(shares * x, axis=1) for x in (by_mode, by_mode[i] * by_mode[j]))
     miss = jnp.abs(dist.logcumhazard_y(y) - jnp.log(x)) * jnp.maximum(x, 1.0)
     is_finite = jnp.isfinite(jnp.sum(products, axis=0) + jnp.sum(log_sf, axis=0) + miss)
     miss = jnp.where(is_finite, miss, np.inf)
@@ -95,8 +103,8 @@ def at_nodes(truth: Truth, row: Row, log_end: Real | None, z: Array) -> tuple[No
 
 
 @kernel("the gradient of a hazard")
-def _at_nodes(truth: Truth, row: Row, log_end: Real | None, z: Array) -> tuple[Nodes, Array]:
-    return at_nodes(truth, row, log_end, z)
+def _at_nodes(truth: Truth, rows: Rows, log_end: Real | None, z: Array) -> tuple[Nodes, Array]:
+    return at_nodes(truth, rows, log_end, z)
 
 
 class Panels(NamedTuple):
@@ -194,11 +202,13 @@ def irregular(name: str, why: str) -> DataError:
     )
 
 
-def life_of(truth: Truth, row: Row, units: int = 1, time: float | None = None) -> Life | None:
+def life_of(
+    truth: Truth, row: Mapping[str, Any], units: int = 1, time: float | None = None
+) -> Life | None:
     """For a test of so many units that stops at `time`, if ever. None if no unit can fail."""
     log_end = None if time is None else float(np.log(time))
-    panels = first_panels(units)
-    nodes, end = _evaluated(truth, row, log_end, panels)
+    panels, rows = first_panels(units), Rows.of(type(truth.model), dict(row))
+    nodes, end = _evaluated(truth, rows, log_end, panels)
     if end == 0:
         return None
     most = panels.cell.size + _MOST_NEW_PANELS
@@ -209,7 +219,7 @@ def life_of(truth: Truth, row: Row, units: int = 1, time: float | None = None) -
             break
         parts = np.where(rough, _PARTS, 1)
         panels, is_new = panels.cut(parts), np.repeat(rough, parts)
-        new = _evaluated(truth, row, log_end, Panels(*(x[is_new] for x in panels)))[0]
+        new = _evaluated(truth, rows, log_end, Panels(*(x[is_new] for x in panels)))[0]
         order = np.argsort(np.concatenate([np.flatnonzero(~is_new), np.flatnonzero(is_new)]))
         both = (
             np.concatenate(pair, axis=-1) for pair in zip(_some(nodes, ~rough), new, strict=True)
@@ -221,13 +231,11 @@ def life_of(truth: Truth, row: Row, units: int = 1, time: float | None = None) -
 
 
 def _evaluated(
-    truth: Truth, row: Row, log_end: float | None, panels: Panels
+    truth: Truth, rows: Rows, log_end: float | None, panels: Panels
 ) -> tuple[Nodes, float]:
     z = panels.nodes()
     batches = np.resize(z, (-(-z.size // _BATCH), _BATCH))
-    parts, ends = zip(
-        *(_at_nodes(truth, dict(row), log_end, batch) for batch in batches), strict=True
-    )
+    parts, ends = zip(*(_at_nodes(truth, rows, log_end, batch) for batch in batches), strict=True)
     columns = (np.concatenate(list(map(np.asarray, x)), axis=-1) for x in zip(*parts, strict=True))
     return Nodes(*(x[..., : z.size] for x in columns)), float(ends[0])
 

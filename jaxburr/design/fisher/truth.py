@@ -13,6 +13,7 @@ from jaxburr.compiling.record import Record, checked, is_valid, ranges_of, repla
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, check_parameter_names
+from jaxburr.model.data.columns import listing
 from jaxburr.model.problem import check_fixed
 
 # The parameters that are known: their names, or a dict as `mle` takes it.
@@ -24,7 +25,7 @@ class Truth(Record):
     free: tuple[str, ...] = static()
 
     def point(self) -> Array:
-        return jnp.stack([jnp.asarray(getattr(self.model, name), float) for name in self.free])
+        return jnp.array([getattr(self.model, name) for name in self.free], float)
 
     def moved(self, point: Array) -> Model:
         return replace(self.model, **{name: point[i] for i, name in enumerate(self.free)})
@@ -57,6 +58,11 @@ def known_values(model: Model, fixed: Known) -> dict[str, Real]:
         if not np.isclose(value, own[name], rtol=1e-9, atol=0):
             raise DataError(f"fixed {name} is {value:g}, but the truth has {own[name]:g}")
     return own
+
+
+def check_columns(model: Model, row: Iterable[str], advice: str) -> None:
+    if missing := [name for name in type(model).column_names(list(row)) if name not in row]:
+        raise DataError(f"the model reads {listing(missing)}: {advice}")
 
 
 def number(value: Real, label: str, below: float | None = None) -> float:

@@ -11,7 +11,7 @@ from jaxburr.design.fisher.criteria import as_criterion, check_regular
 from jaxburr.design.fisher.information import failing_life
 from jaxburr.design.fisher.quadrature import unpacked
 from jaxburr.design.fisher.ranks import Ranks
-from jaxburr.design.fisher.truth import Known, as_truth, number
+from jaxburr.design.fisher.truth import Known, as_truth, check_columns, number
 from jaxburr.design.removals import space
 from jaxburr.design.removals.search import Scored, Search
 from jaxburr.design.result import Planned
@@ -125,6 +125,7 @@ def best_removals(
     values, (n, m) = as_truth(truth, fixed), space.check_sizes(n, m)
     count = whole_number(runners_up, "runners_up", 0, 10_000) + 1
     limit = np.inf if max_duration is None else number(max_duration, "max_duration")
+    check_columns(truth, (), "plan one sample at one row, for the truth `truth.at(row)`")
     rule = as_criterion(criterion, values)
     ranks = Ranks.of(failing_life(values, NO_COLUMNS, n), n)
     check_regular(unpacked(ranks.information.sum(axis=0)), values.free)

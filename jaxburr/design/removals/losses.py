@@ -4,6 +4,7 @@ Each lane of a block has its own plan and replication, so a few replications of 
 plans cost what as many of one plan would.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -25,7 +26,7 @@ from jaxburr.study.plan import Plan
 # A call loops over this many blocks, so that Python's share stays small.
 _BLOCKS = 16
 # The pairs of a plan and a replication that are laid out at once.
-_PAIRS = 2**18
+_PAIRS = 2**16
 _LOSS, _STATUS, _DOUBT = range(3)
 
 
@@ -40,12 +41,19 @@ class Losses:
         self.simulated = 0
         self.failure = Status.OK
 
-    def __call__(self, removed: np.ndarray, start: int, stop: int) -> np.ndarray:
+    def __call__(
+        self,
+        removed: np.ndarray,
+        start: int,
+        stop: int,
+        advance: Callable[[int], None] = lambda count: None,
+    ) -> np.ndarray:
         """A row for each plan, and NaN where the estimator failed."""
         count, parts = stop - start, []
         for at in range(0, len(removed) * count, _PAIRS):
             plan, index = np.divmod(np.arange(at, min(at + _PAIRS, len(removed) * count)), count)
             parts.append(self._of_pairs(removed[plan] * 1.0, (start + index).astype(np.uint32)))
+            advance(index.size)
         self.simulated += len(removed) * count
         return np.concatenate(parts).reshape(len(removed), count)
 

@@ -2,7 +2,7 @@
 
 Every candidate runs the first few replications, and a few dozen that differ most in those run to
 the end. Candidates that lose alike at first lose alike later, so a regression on the finishers
-predicts the rest, with an error that leaving one out measures. Whoever might still win finishes too.
+predicts the rest, with an error that leaving one out measures. Any that might win finishes too.
 """
 
 from collections.abc import Callable

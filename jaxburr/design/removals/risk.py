@@ -27,17 +27,18 @@ from jaxburr.model.base import NO_COLUMNS, Model
 from jaxburr.model.functionals import FunctionalLike
 from jaxburr.study.estimators.base import Procedure
 from jaxburr.study.plan import Drawn, FromPrior
+from jaxburr.study.running.runner import progress_bar
 from jaxburr.study.schemes.standard import Progressive
 from jaxburr.study.study import Study, check_seed, plan_of
 
 # All plans race if they are at most this many. Otherwise about so many simple ones do.
 _ALL, _SHORTLIST = 10_000, 2_000
-# The race takes this share of scoring all alike, but may always score so many plans in full.
-_SHARE, _IN_FULL = 0.1, 100
+# The search takes at most this share of scoring all alike, but so many plans may always finish.
+_SHARE, _FINISHERS = 0.1, 96
 # The plans that are scored again beside the winner and Type-II.
 _RIVALS = 8
-# Standard errors that tell a plan from the winner: on fresh numbers, and on those that chose it.
-_FRESH, _SELECTED = 2.0, 3.0
+# A plan that is within this many standard errors of the winner cannot be told from it.
+_TIED = 2.0
 # One replication with this share of all the loss is a sign of an infinite risk.
 _DOMINANT = 0.25
 _PRIOR_DRAWS = 4001
@@ -67,8 +68,8 @@ class RiskPlan(Planned):
     """The winner of a race, with its risk `value` and Monte Carlo `error` on fresh numbers.
 
     `runners_up` and `type2` were scored again with it. `ties` are the removals of all other plans
-    that the simulation could not tell from it. The race of `searched` of all `plans` took
-    `simulated` replications, and none had more than `replications` of them before the last scoring.
+    that the simulation could not tell from it. Of all `plans`, `searched` raced and `finished` ran
+    all the `replications`. `simulated` counts those of all plans together.
     """
 
     title = "Removals with the least risk"
@@ -86,6 +87,7 @@ class RiskPlan(Planned):
     search: str
     searched: int
     plans: int
+    finished: int
     replications: int
     simulated: int
     seed: int
@@ -111,7 +113,7 @@ class RiskPlan(Planned):
             {k: x for k, x in row.items() if k != "plan"} for row in self.rows()
         )
         m = len(self.removed)
-        names = "target max_duration search searched replications simulated seed"
+        names = "target max_duration search searched finished replications simulated seed"
         found = {"n": m + sum(self.removed), "m": m} | {k: getattr(self, k) for k in names.split()}
         return found | {"best": best, "runners_up": others, "type2": type2, "ties": self.ties}
 
@@ -136,8 +138,9 @@ class RiskPlan(Planned):
         ]
         return [
             f"{m + sum(self.removed):,} units and {m:,} failures, for {self.target}{limit}.",
-            f"{entered} raced, in {self.simulated:,} replications with seed {self.seed}. Those "
-            f"below were scored again on {self.replications:,} fresh samples.",
+            f"{entered} raced, and {self.finished:,} ran to the end. Those below were scored again "
+            f"on {self.replications:,} fresh samples. It all took {self.simulated:,} replications, "
+            f"with seed {self.seed}.",
             rounded(header, table, 4),
             f"Other plans that cannot be told from the best: {len(self.ties):,}.",
         ]
@@ -150,22 +153,24 @@ def least_risk_removals(
     target: FunctionalLike,
     estimator: Procedure,
     *,
-    replications: int = 4096,
+    replications: int = 2000,
     seed: int = 0,
     max_duration: float | None = None,
     fixed: Mapping[str, Real] | None = None,
     candidates: Iterable[Numbers | Progressive] | None = None,
+    progress: bool | None = None,
 ) -> RiskPlan:
     """The progressive plan for `n` units and `m` failures with the least mean loss of `estimator`.
 
     `truth`, `target`, `estimator` and `fixed` are as in a `Study`. With a truth from a prior, this
     is the Bayes risk, and durations are those at the prior's median of each parameter.
 
-    replications: the most that one plan gets in the race, and those of the fresh scoring.
+    replications: those of a plan that finishes the race, and those of the fresh scoring.
     candidates: the removals to compare, in place of all. Type-II is always among them.
+    progress: whether to count the replications; by default, when standard error is a terminal.
     """
     (n, m), key = space.check_sizes(n, m), check_seed(seed)
-    replications = whole_number(replications, "replications", 32, 10_000_000)
+    replications = whole_number(replications, "replications", 100, 10_000_000)
     limit = np.inf if max_duration is None else number(max_duration, "max_duration")
     plain = Progressive(space.type2(n, m))
     plan = plan_of(Study(truth, plain, {"target": target}, {"estimator": estimator}, fixed))
@@ -182,22 +187,24 @@ def least_risk_removals(
     order = order[durations[order] <= limit * (1 + 1e-12)]
     plans, durations = plans[order], durations[order]
 
-    budget = int(replications * max(_SHARE * len(plans), _IN_FULL))
-    losses = Losses(plan, key, min(budget // 2, 2 * replications * len(plans)))
+    affordable = len(plans) * (_SHARE * replications - race.FIRST) / replications - _RIVALS - 2
+    finishers = max(int(affordable), _FINISHERS)
+    losses = Losses(plan, key, len(plans) * race.FIRST + min(len(plans), _FINISHERS) * replications)
 
-    def score(which: np.ndarray, start: int, stop: int) -> np.ndarray:
-        found = losses(plans[which], start, stop)
-        if not start and np.isnan(found).all():
-            raise EstimationError(losses.failure, "The estimator failed under every plan.")
-        return found
+    with bounded_job(), progress_bar(progress, None) as advance:
 
-    with bounded_job():
-        ended = race.race(score, len(plans), replications, budget - (_RIVALS + 2) * replications)
-        ranked = np.lexsort((ended.excess, -ended.replications))
+        def score(which: np.ndarray, start: int, stop: int) -> np.ndarray:
+            found = losses(plans[which], start, stop, advance)
+            if not start and np.isnan(found).all():
+                raise EstimationError(losses.failure, "The estimator failed under every plan.")
+            return found
+
+        ended, finished = race.race(score, len(plans), replications, finishers, _RIVALS)
+        ranked = np.argsort(ended.excess, kind="stable")
         again = np.array(list(dict.fromkeys([ended.leader, *ranked[: _RIVALS + 1], 0])))
         fresh = score(again, replications, 2 * replications)
 
-    final = race.standing([race.Stretch(np.arange(again.size), fresh)], again.size, leader=0)
+    final = race.standing(fresh, leader=0)
     scored = {
         i: Contender(
             *(tuple(plans[i].tolist()), *_risk(row), float(excess), float(error)),
@@ -207,15 +214,15 @@ def least_risk_removals(
     }
     best = scored[ended.leader]
     _check_winner(best, fresh[0], losses)
-    is_tied = ended.behind() <= _SELECTED
-    is_tied[again] = final.behind() <= _FRESH
+    is_tied = ended.is_within(_TIED)
+    is_tied[again] = final.is_within(_TIED)
     ties = [i for i in ranked if is_tied[i] and i != ended.leader]
     others = sorted((scored[i] for i in again[1:] if i), key=lambda plan: plan.excess)
     return RiskPlan(
         *(best.removed, best.risk, best.error, best.duration, best.failures, tuple(others)),
         *(scored[0], tuple(map(tuple, plans[ties].tolist())), name_of(plan.targets[0])),
-        *(max_duration and limit, search, len(plans), space.count_plans(n, m), replications),
-        *(losses.simulated, int(key)),
+        *(max_duration and limit, search, len(plans), space.count_plans(n, m)),
+        *(int(finished.sum()), replications, losses.simulated, int(key)),
     )
 
 

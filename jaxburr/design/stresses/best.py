@@ -88,10 +88,13 @@ class StressPlan(Planned):
     def layout(self) -> list[Block]:
         rows, found = self.rows(), f"The {self.criterion} is {self.value:.6g}."
         if self.target is not None:
-            found = f"Its planning value is {self.target:.6g}, and its standard error {self.standard_error:.6g}."
+            found = (
+                f"The planning value is {self.target:.6g}, with a standard error of "
+                f"{self.standard_error:.6g}."
+            )
         scarce = (
-            f"A level expects only {min(self.failures):.2g} failures, and may well give none: "
-            "check the plan with a study."
+            f"The expected failures at one level are only {min(self.failures):.2g}, so a "
+            "large-sample variance is rough: check the plan with a study."
         )
         return [
             f"{sum(self.units):,} units until {self.time:g}, for the least {self.criterion}.",
@@ -140,7 +143,7 @@ def best_stresses(
         levels, counts = tuple(map(region.row, points[order])), tuple(map(int, units[order]))
         parts = [integrated(values, x, Type1(k, time)) for x, k in zip(levels, counts, strict=True)]
     packed = np.sum([part.packed for part in parts], axis=0)
-    check_regular(unpacked(packed), values.free, f"a test of {n} units")
+    check_regular(unpacked(packed), values.free, f"a test with n = {n}")
     return StressPlan(
         *(levels, counts, tuple(part.failures for part in parts), time),
         *(rule.of(packed[:, None]).item(), rule.label, rule.target),

@@ -11,7 +11,7 @@ import numpy as np
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.types import Array, Real
 from jaxburr.design.fisher.quadrature import TRUSTED, Panels, at_nodes, first_panels, unpacked
-from jaxburr.design.fisher.truth import Truth
+from jaxburr.design.fisher.truth import Truth, check_columns
 from jaxburr.errors import DataError
 from jaxburr.model import checks
 from jaxburr.model.composite.functionals import Rows
@@ -102,8 +102,7 @@ def _checked(truth: Truth, stresses: Mapping[str, Any]) -> tuple[dict[str, Seque
             f"{model.__name__} reads none of the columns {listing(list(stresses))}: the truth "
             "must be that of a model such as jb.Regression"
         )
-    if missing := [name for name in read if name not in stresses]:
-        raise DataError(f"the model reads {listing(missing)}: give a range or one value for each")
+    check_columns(truth.model, stresses, "give a range or one value for each")
     if unread := [name for name in stresses if name not in read]:
         raise DataError(f"the model does not read {listing(unread)}; it reads {listing(read)}")
     ranges: dict[str, Sequence[float]] = {}

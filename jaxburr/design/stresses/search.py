@@ -156,12 +156,14 @@ class Search:
             return value + shares.sum(), np.append(by_share + 1, by_point)
 
         bounds = [(_NO_SHARE / 10, 2.0) if shares_move else (x, x) for x in start]
+        # Along a level valley, rounding alone would draw a level away from its limit.
+        bounds += [(0, 1) if shares_move or 0 < x < 1 else (x, x) for x in design.points.ravel()]
         found = minimize(
             cost,
             np.append(start, design.points),
             method="SLSQP",
             jac=True,
-            bounds=bounds + [(0.0, 1.0)] * design.points.size,
+            bounds=bounds,
             options={"ftol": 1e-13, "maxiter": 200},
         ).x
         shares, points = found[: shape[0]], found[shape[0] :].reshape(shape)
