@@ -21,7 +21,7 @@ def record_interface():
     results = {}
     for name in interface.RESULTS:
         found = interface.classes_named(name)
-        (cls,) = (x for x in found if x.__module__ != "jaxburr.likelihood")
+        (cls,) = (x for x in found if not x.__module__.endswith(".likelihood"))
         results[name] = interface.members(cls)
     parts = {
         "names": interface.names(),
