@@ -13,6 +13,7 @@ from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import Template
 from jaxburr.model.joint_prior import PriorLike
 from jaxburr.model.problem import Problem
 
@@ -30,7 +31,7 @@ class EmpiricalFit(Record, Generic[M]):
 
 
 def empirical_bayes(
-    family: type[M],
+    family: type[M] | Template,
     data: Any,
     prior: PriorLike | None,
     fixed: Mapping[str, Real] | None = None,

@@ -1,5 +1,6 @@
 """A future observation, as a functional: the chance that it lies beyond a given time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -14,8 +15,10 @@ from jaxburr.compiling.traced import concrete, is_traced
 from jaxburr.compiling.types import Array, Boolean, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model import sampling
-from jaxburr.model.base import NO_COLUMNS, Model
+from jaxburr.model.base import NO_COLUMNS, Distribution, Model
+from jaxburr.model.composite.functionals import Rows
 from jaxburr.model.data import Data, terms_of
+from jaxburr.model.data.columns import listing
 from jaxburr.model.functionals import Functional
 from jaxburr.model.requests import Answer, Mean
 from jaxburr.numerics.arrays import first_failure, flag
@@ -35,7 +38,7 @@ class Outlasts(Functional):
     """P(the `steps`-th future event lies beyond log-time y), for one distribution.
 
     The events are the failures of `units` units that are running at log-time `origin`, or the
-    records after `origin`. For lower records, beyond means below.
+    records after `origin`. For lower records, beyond means below. New units may be at `rows`.
     """
 
     origin: Real
@@ -43,14 +46,18 @@ class Outlasts(Functional):
     steps: int = static()
     kind: str = static()
     y: Real = real()
+    rows: Rows | None = None
 
     is_probability = True
 
     def is_consistent(self) -> Boolean:
         return (self.units >= self.steps) & ~jnp.isnan(self.origin) & ~jnp.isnan(self.y)
 
+    def lifetime(self, model: Model) -> Distribution:
+        return model.at(NO_COLUMNS) if self.rows is None else self.rows.of_model(model)
+
     def log_size(self, model: Model) -> Real:
-        dist = model.at(NO_COLUMNS)
+        dist = self.lifetime(model)
         tail = dist.logcdf_y if self.kind == "lower_records" else dist.logsf_y
         is_new = self.origin == -np.inf
         start = jnp.where(is_new, 0.0, tail(jnp.where(is_new, 0.0, self.origin)))
@@ -105,10 +112,28 @@ def future_event(data: Data, steps: Any, new_units: Any) -> Outlasts:
     return Outlasts(origin, units, int(steps), "failures", xp.max(y))
 
 
+def event_for(
+    model: type[Model], data: Data, steps: Any, new_units: Any, row: Mapping[str, Any] | None
+) -> Outlasts:
+    """As `future_event`. At a row, which a model that reads columns needs, the units are new."""
+    if row is None:
+        if names := model.column_names():
+            raise DataError(
+                f"the model's lifetimes depend on {listing(names)}: say where the new units are, "
+                f"as in predict(at={{{names[0]!r}: ...}})"
+            )
+        return future_event(data, steps, new_units)
+    rows = Rows.of(model, row)
+    if np.prod(rows.shape) != 1:
+        raise DataError("a prediction is at one row: give one value for each column")
+    event = future_event(data, steps, 1 if new_units is None else new_units)
+    return replace(event, rows=rows)
+
+
 def draw_future(key: Array, event: Outlasts, truth: Model) -> Array:
     """The log-time of the event, given the data. The cumulative hazard has no memory."""
     dist, lower, is_new = (
-        truth.at(NO_COLUMNS),
+        event.lifetime(truth),
         event.kind == "lower_records",
         event.origin == -np.inf,
     )

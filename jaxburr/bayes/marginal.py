@@ -1,5 +1,6 @@
 """Marginal likelihoods as functions of a prior's hyperparameters, and their maxima."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -7,25 +8,36 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxburr.bayes.methods.base import Method
+from jaxburr.bayes.methods.choice import pick_method
 from jaxburr.bayes.methods.conjugate import GammaKernel, gamma_posterior
-from jaxburr.bayes.methods.quadrature import Quadrature
-from jaxburr.classical.effort import REFUSE, STANDARD
+from jaxburr.bayes.methods.quadrature import MAX_DIMENSION, Quadrature
+from jaxburr.bayes.methods.sampled.importance import Importance
+from jaxburr.classical.effort import STANDARD
 from jaxburr.classical.results import choose
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array, Real, Vector
+from jaxburr.compiling.types import Array, Integer, Real, Vector
 from jaxburr.errors import DataError, Status
 from jaxburr.model.base import NO_COLUMNS
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import Points, Terms
 from jaxburr.model.problem import Problem
 from jaxburr.numerics import newton, special
 from jaxburr.numerics.arrays import first_failure, flag, nan_unless
+from jaxburr.numerics.derivatives import expand
+from jaxburr.numerics.linalg import FEW, factorise
 from jaxburr.numerics.links import from_real, to_real
+from jaxburr.numerics.newton import Optimum
+from jaxburr.numerics.sampling.frames import moments
 
 # Of the marginal likelihood in one search, counting its derivatives.
 _EVALUATIONS = 50
 # The evidence by quadrature is this rough, so a search along a plateau must not trust less.
 _NOISE = 1e-6
+# Of a search by samples: the gain at which it has found a maximum, or a plateau; the share of the
+# score's variance below which a curvature is lost in noise; and the share that damps a step.
+_SETTLED, _FLAT, _LEAST_KNOWN, _DAMPING = 1e-6, 1e-4, 0.03, 0.2
 
 
 class Tuning(NamedTuple):
@@ -40,6 +52,12 @@ def plan_tuning(prior: JointPrior, marginal: str, hold: Any) -> Tuning:
     choose(marginal, ("joint", "per_unit"), "marginal")
     if prior.known_improper:
         raise DataError("empirical Bayes needs a proper prior: an improper one has no marginal")
+    model, dim = prior.factors[0].model, sum(len(factor.names) for factor in prior.factors)
+    if marginal == "per_unit" and (not is_plain(model) or dim > MAX_DIMENSION):
+        raise DataError(
+            f"the per_unit marginal is for a family with up to {MAX_DIMENSION} free parameters: "
+            "use marginal='joint'"
+        )
     known, hold = list(prior.hyperparameters()), [hold] if isinstance(hold, str) else list(hold)
     for name in hold:
         if not any(name in (label, label.split(".")[-1]) for label in known):
@@ -55,7 +73,7 @@ def marginal_work(problem: Problem, tuning: Tuning, is_gamma: bool) -> float:
     rows, is_joint = problem.terms.rows(), tuning.marginal == "joint"
     if is_gamma or (not is_joint and GammaKernel.applies(problem)):
         return _EVALUATIONS * rows
-    return _EVALUATIONS * Quadrature.work(problem, STANDARD) * (1 if is_joint else rows)
+    return _EVALUATIONS * _integrator(problem).work(problem, STANDARD) * (1 if is_joint else rows)
 
 
 def maximise_marginal(
@@ -81,17 +99,69 @@ def maximise_marginal(
         return problem.terms.log_likelihood_of(one_unit)
 
     start = tuple(to_real(known[name][1], known[name][0]) for name in tuning.names)
-    found = newton.maximise(objective, start, problem, tolerance=1e-10, noise=_NOISE)
+    if tuning.marginal == "joint" and _integrator(problem).is_sampled:
+        is_free = np.array([known[name][1].lower is None for name in tuning.names])
+        found = _search_by_samples(tuned, start, lax.stop_gradient(problem), is_free)
+        found = newton.differentiable(objective, found, problem)
+    else:
+        found = newton.maximise(objective, start, problem, tolerance=1e-10, noise=_NOISE)
     status = first_failure(flag(~is_valid(problem), Status.INVALID_INPUT), found.status)
     point = tuple(nan_unless(status == 0, x) for x in found.x)
     return tuned(point, problem), nan_unless(status == 0, found.value), status
 
 
+def _integrator(problem: Problem) -> type[Method[Any]]:
+    return Quadrature if len(problem.free) <= 2 else pick_method("auto", problem)
+
+
 def _log_evidence(problem: Problem) -> Array:
-    answer = Quadrature.prepare(problem, STANDARD).log_evidence()
-    return nan_unless(
-        (answer.status == 0) & (answer.doubt < REFUSE[len(problem.free)]), answer.value
-    )
+    return _usable(_integrator(problem).prepare(problem, STANDARD))
+
+
+def _usable(state: Method[Any]) -> Array:
+    answer, refuse = state.log_evidence(), state.tolerance(len(state.problem.free)).refuse
+    return nan_unless((answer.status == 0) & (answer.doubt < refuse), answer.value)
+
+
+def _search_by_samples(
+    tuned: Callable[[Vector, Problem], Problem], start: Vector, problem: Problem, is_free: Array
+) -> Optimum:
+    """Newton's method with a new sample at each step, whose values are too rough to compare.
+
+    The curvature is what the parameters would tell of the hyperparameters if they were known,
+    less the variance of the score (Louis, 1982). Where little of it is left, this is a plateau.
+    `is_free` marks the hyperparameters that have units of their own, and so no longest step.
+    """
+
+    def step(carry: tuple[Optimum, Integer]) -> tuple[Optimum, Integer]:
+        v = carry[0].x
+        state = Importance.prepare(tuned(v, problem), STANDARD)
+        moved = lambda x: state.build(tuned(tuple(x), problem), STANDARD, state.found)
+        _, gradient, curvature = map(jnp.array, expand(lambda x: moved(x).evidence, v))
+        scores = jax.jacfwd(lambda x: moved(x).cloud.log_weights)(jnp.stack(v))
+        variance = moments(scores.T, state.cloud.weights)[1]
+        is_peaked = factorise(curvature - _LEAST_KNOWN * variance).positive_definite
+        # Elsewhere, a step between Newton's and that of the EM algorithm.
+        metric = curvature + jnp.where(is_peaked, 0.0, _DAMPING) * variance
+        move = jnp.array(factorise(metric).solve(tuple(gradient)))
+        gain, value = move @ gradient, _usable(state)
+        length = jnp.maximum(jnp.sqrt(move @ variance @ move), jnp.max(jnp.abs(move) * ~is_free))
+        status = jnp.where(is_peaked, Status.OK.value, Status.NO_MAXIMUM.value)
+        is_level = gain < jnp.where(is_peaked, _SETTLED, _FLAT)
+        status = jnp.where(is_level & jnp.isfinite(value), status, Status.NOT_CONVERGED.value)
+        x = tuple(jnp.stack(v) + move / jnp.maximum(length, 1.0))
+        rows = tuple(map(tuple, curvature)) if len(v) <= FEW else curvature
+        return Optimum(x, value, rows, status.astype(np.int32)), carry[1] + 1
+
+    def goes_on(carry: tuple[Optimum, Integer]) -> Array:
+        is_open = (carry[0].status == Status.NOT_CONVERGED.value) & ~jnp.isnan(sum(carry[0].x))
+        return is_open & (carry[1] < _EVALUATIONS)
+
+    zeros = jnp.zeros((len(start),) * 2)
+    x = tuple(jnp.asarray(v, float) for v in lax.stop_gradient(start))
+    rows = tuple(map(tuple, zeros)) if len(x) <= FEW else zeros
+    first = Optimum(x, jnp.zeros(()), rows, jnp.int32(Status.NOT_CONVERGED))
+    return lax.while_loop(goes_on, step, (first, jnp.int32(0)))[0]
 
 
 class _Mixture:

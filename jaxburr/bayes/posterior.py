@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.bayes import kernels
-from jaxburr.bayes.events import future_event
+from jaxburr.bayes.events import event_for
 from jaxburr.bayes.methods.choice import pick_method
 from jaxburr.bayes.methods.diagnostics import Diagnostics
 from jaxburr.bayes.methods.sampled.nuts import Nuts
@@ -27,9 +27,9 @@ from jaxburr.classical.results import (
 )
 from jaxburr.classical.search import find_mode, search_work
 from jaxburr.classical.summary import quantities as shown
-from jaxburr.classical.summary.cells import family_line
 from jaxburr.classical.summary.display import Report, Summarised
 from jaxburr.classical.summary.document import Section
+from jaxburr.compiling.identity import Caption
 from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import (
     Record,
@@ -42,6 +42,8 @@ from jaxburr.compiling.types import Array, Boolean, Integer, Numbers, Real
 from jaxburr.errors import DataError, Status
 from jaxburr.model import priors
 from jaxburr.model.base import Model
+from jaxburr.model.composite.functionals import At
+from jaxburr.model.covariates.binding import Template
 from jaxburr.model.data import Data, as_data
 from jaxburr.model.functionals import FunctionalLike, as_functional, field_shape
 from jaxburr.model.joint_prior import PriorLike, bind_prior
@@ -60,9 +62,8 @@ from jaxburr.numerics.sampling.chains import CHAINS
 
 # A search that has run this far in an unconstrained coordinate is at an end of its range.
 _AT_AN_END = 15.0
-# An estimated relative error that suffices for a table. An estimate is that of a grid with half
-# the nodes, so the true error is less.
-_SHOWN = 1e-4
+# For a table, a sample is large enough with this share of the doubt at which it would warn.
+_SHOWN_SHARE = 0.6
 _MOST_DRAWS = 2**21
 _KINDS = ("equal_tailed", "hpd")
 
@@ -70,7 +71,7 @@ M = TypeVar("M", bound=Model, covariant=True)
 
 
 def posterior(
-    family: type[M],
+    family: type[M] | Template,
     data: Any,
     prior: PriorLike | None = None,
     fixed: Mapping[str, Real] | None = None,
@@ -80,7 +81,7 @@ def posterior(
     seed: Integer = 0,
     draws: int | None = None,
 ) -> "Posterior[M]":
-    """The posterior of a family's free parameters.
+    """The posterior of a family's or a model's free parameters.
 
     `prior` is a dict with a prior for each free parameter, a joint prior, or None for
     `priors.default`. `method` is "conjugate", "quadrature", "importance", "nuts",
@@ -191,19 +192,26 @@ class Posterior(Summarised, Record, Generic[M]):
         functional, request = as_functional(phi, self.family), Shortest(level)
         if choose(kind, _KINDS, "kind") == "hpd":
             both = self._solver.ask(functional, request)
-            lower, upper = (replace(both, value=_host(both.value)[..., i]) for i in (0, 1))
+            values, errors = _host(both.value), _host(both.error)
+            lower, upper = (
+                replace(both, value=values[..., i], error=errors[..., i]) for i in (0, 1)
+            )
         else:
             tail = (1 - request.level) / 2
             lower, upper = (self._solver.ask(functional, Fractile(p)) for p in (tail, 1 - tail))
         return self._solver.interval(lower, upper, throw, lambda: f"an interval for {_name(phi)}")
 
-    def predict(self, steps: int = 1, *, new_units: int | None = None) -> Prediction:
+    def predict(
+        self, steps: int = 1, *, new_units: int | None = None, at: Mapping[str, Any] | None = None
+    ) -> Prediction:
         """The `steps`-th record to come, or failure among the units running when the test ended.
 
         With `new_units`, it is the `steps`-th failure of that many new units. Where the data are
-        no records and no unit is running, it is the life of one new unit.
+        no records and no unit is running, it is the life of one new unit. A model that reads
+        columns predicts new units `at` a row, such as {"celsius": 50}.
         """
-        return Prediction(self._solver, future_event(self.data, steps, new_units))
+        event = event_for(self.family, self.data, steps, new_units, at)
+        return Prediction(self._solver, event, Caption("" if at is None else At("", at).label()))
 
     @property
     def mode(self) -> M:
@@ -230,7 +238,8 @@ class Posterior(Summarised, Record, Generic[M]):
         """The unnormalised log-posterior as a plain JAX function, for MCMC libraries.
 
         `position` maps each name in `parameters` to an unconstrained coordinate (the logarithm of
-        a positive parameter). The Jacobian is included.
+        a positive parameter). The Jacobian is included. A model's coefficients share their
+        coordinates, so turn positions into parameters by `distribution`.
         """
         return log_density(self._coordinates(position), self._problem)
 
@@ -254,16 +263,9 @@ class Posterior(Summarised, Record, Generic[M]):
         figure that does not exist, but says so in its place.
         """
         problem = self._problem
-        shown.require_single(problem, "summary")
-        if quantities is None:
-            quantities = shown.usual_quantities(self.parameters, self.data)
         given = losses if isinstance(losses, Iterable) and not isinstance(losses, str) else [losses]
-        asked = shown.Questions(
-            shown.named(quantities, self.family),
-            _named_losses(given),
-            shown.one_level(level),
-            credible=choose(kind, _KINDS, "kind"),
-        )
+        how = {"losses": _named_losses(given), "credible": choose(kind, _KINDS, "kind")}
+        asked = shown.questions(problem, self.data, quantities, level, **how)
         is_plain = not asked.losses and kind != "hpd"
 
         def lenient() -> Solver:
@@ -274,7 +276,7 @@ class Posterior(Summarised, Record, Generic[M]):
             self.data, self._solver.remember(("summary", is_plain), lenient)
         )
         assert problem.prior is not None
-        lines = [family_line(self.family.__name__, problem.fixed), f"Data: {self.data.describe()}."]
+        lines = shown.head_lines(problem, self.data, asked)
         lines += [
             f"Prior of {' and '.join(f.names)}: {_name(f.prior)}." for f in problem.prior.factors
         ]
@@ -303,9 +305,12 @@ def with_solver(post: Posterior[M], **changes: object) -> Posterior[M]:
 
 
 def for_display(post: Posterior[M]) -> Posterior[M]:
-    """A posterior that refines no further than five digits can show."""
-    is_dear = len(post.parameters) == 3 and post.method == "quadrature"
-    return with_solver(post, enough=_SHOWN) if is_dear else post
+    """A posterior that refines no further than a table needs."""
+    method, dim = post._solver.method, len(post.parameters)
+    if method.is_sampled:
+        return with_solver(post, enough=_SHOWN_SHARE * method.tolerance(dim).warn)
+    is_dear = dim > 2 and not method.is_approximation
+    return with_solver(post, enough=method.tolerance(dim).warn) if is_dear else post
 
 
 @kernel("a posterior mode", work=lambda problem, level: search_work(problem))

@@ -7,7 +7,8 @@ from jaxburr.bayes.events import Outlasts
 from jaxburr.bayes.solver import Solver
 from jaxburr.classical.results import Estimate, Interval
 from jaxburr.compiling.fields import Constraint
-from jaxburr.compiling.record import Record, checked, replace
+from jaxburr.compiling.identity import Caption
+from jaxburr.compiling.record import Record, checked, replace, static
 from jaxburr.compiling.traced import concrete
 from jaxburr.compiling.types import Numbers
 from jaxburr.model.requests import Answer, Forecast, Mean, Shortest
@@ -18,6 +19,7 @@ class Prediction(Record):
 
     _solver: Solver
     _event: Outlasts
+    _place: Caption = static(default=Caption(""))
 
     def quantile(self, p: Numbers, *, throw: bool | None = None) -> Estimate:
         """The time that the observation stays below with probability p."""
@@ -40,6 +42,9 @@ class Prediction(Record):
 
     def describe(self) -> str:
         """Which observation is predicted, in words."""
+        return f"{self._which()}{self._place}"
+
+    def _which(self) -> str:
         event = self._event
         if event.kind != "failures":
             kind = event.kind[:-1].replace("_", " ")

@@ -128,7 +128,8 @@ class Solver(Record):
         first, second = (self._settled(end, throw, what) for end in (lower, upper))
         status = (first or second) if isinstance(first, Status) else first_failure(first, second)
         ends = masked(lower.value, first), masked(upper.value, second)
-        return Interval(*ends, status, (first, second))
+        errors = masked(lower.error, first), masked(upper.error, second)
+        return Interval(*ends, status, (first, second), errors)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Keep a result; one that is traced is good within its own transformation only."""

@@ -5,6 +5,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+import jax
+import numpy as np
+
+from jaxburr.bayes.methods.diagnostics import Diagnostics
 from jaxburr.bayes.prediction import Prediction
 from jaxburr.classical.results import Estimate, Interval, Reported
 from jaxburr.classical.summary.cells import (
@@ -21,7 +25,9 @@ from jaxburr.classical.summary.cells import (
 from jaxburr.classical.summary.display import Report
 from jaxburr.classical.summary.document import Section, Table
 from jaxburr.classical.summary.quantities import Questions, pooled
+from jaxburr.classical.summary.tabular import Figure
 from jaxburr.compiling.devices import side_by_side
+from jaxburr.compiling.record import fields_of
 from jaxburr.compiling.types import Array
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
@@ -36,6 +42,8 @@ _METHODS = {
     "tierney_kadane": "the Tierney-Kadane approximation",
     "lindley": "Lindley's approximation",
 }
+# The columns that chains add, with the key and the format of each.
+_MIXING = {"R-hat": ("r_hat", ".3f"), "ESS": ("ess", ".0f")}
 
 
 class Answering(Protocol):
@@ -49,6 +57,8 @@ class Answering(Protocol):
     def status(self) -> Reported: ...
     @property
     def log_evidence(self) -> Array: ...
+    @property
+    def diagnostics(self) -> Diagnostics | None: ...
     def estimate(self, phi: FunctionalLike, loss: LossLike) -> Estimate: ...
     def quantile(self, phi: FunctionalLike, p: float) -> Estimate: ...
     def interval(self, phi: FunctionalLike, level: float, kind: str) -> Interval: ...
@@ -69,7 +79,7 @@ def posterior_findings(
         return {
             "quantity": name,
             "median": plain_estimate(post.quantile(shared, 0.5)),
-            "interval": plain_ends(post.interval(shared, asked.level, asked.credible)),
+            "interval": _limits(post.interval(shared, asked.level, asked.credible)),
             "losses": [
                 {"loss": title, **plain_estimate(post.estimate(shared, loss))}
                 for title, loss in asked.losses
@@ -80,7 +90,7 @@ def posterior_findings(
         return {
             "event": future.describe(),
             "median": plain_estimate(future.quantile(0.5)),
-            "interval": plain_ends(future.interval(asked.level)),
+            "interval": _limits(future.interval(asked.level)),
         }
 
     status = post.status
@@ -93,10 +103,32 @@ def posterior_findings(
         "status": status_name(status),
         "method": post.method,
         "log_evidence": float(post.log_evidence),
+        "diagnostics": _plain_diagnostics(post.diagnostics) if quantities else None,
         "interval_kind": asked.credible,
         "estimates": found[len(futures) :],
         "predictions": found[: len(futures)],
     }
+
+
+def _limits(found: Interval) -> Found:
+    lower, upper = map(float, found.errors)
+    return plain_ends(found) | {"lower_error": lower, "upper_error": upper}
+
+
+def _plain_diagnostics(found: Diagnostics | None) -> Found | None:
+    if found is None:
+        return None
+    plain = jax.tree.map(lambda x: np.asarray(x).item(), fields_of(found))
+    return plain | {"description": found.describe()}
+
+
+def limit_cells(cells: Cells, interval: Found) -> list[Figure]:
+    """Each limit with as many digits as its error leaves."""
+    keys = {"value": "", "status": "_status", "error": "_error"}
+    return [
+        cells.value({key: interval[end + suffix] for key, suffix in keys.items()}, 5)
+        for end in ("lower", "upper")
+    ]
 
 
 def posterior_section(post: Found, level: str, wording: Wording) -> Section:
@@ -104,21 +136,34 @@ def posterior_section(post: Found, level: str, wording: Wording) -> Section:
     if not post["estimates"]:
         reason = "The posterior is improper, so nothing follows from it: give a proper prior."
         return Section(title, [f"{post['status']}: {reason}"])
-    lead = f"By {_METHODS.get(post['method'], post['method'])}."
+    sample, decimals = post["diagnostics"], 4
+    lead = f"By {_METHODS.get(post['method'], post['method'])}"
+    lead += f": {sample['description']}." if sample else "."
     if math.isfinite(post["log_evidence"]):
-        lead += f" Log evidence {post['log_evidence']:.4f}."
+        if sample:
+            decimals = int(np.clip(np.ceil(-np.log10(sample["log_evidence_error"])), 0, decimals))
+        lead += f" Log evidence {post['log_evidence']:.{decimals}f}."
     lead += f" Limits are {level} {_KINDS[post['interval_kind']]} credible limits."
     losses = [row["loss"] for row in post["estimates"][0]["losses"]]
+    mixing = _MIXING if sample and sample["r_hat"] else {}
     rows = [
         (
             row["quantity"],
             cells.value(row["median"], 5),
-            *cells.ends(row["interval"]),
+            *limit_cells(cells, row["interval"]),
             *map(cells.value, row["losses"]),
+            *(
+                Figure(
+                    format(sample[key][row["quantity"]], form)
+                    if row["quantity"] in sample[key]
+                    else ""
+                )
+                for key, form in mixing.values()
+            ),
         )
         for row in post["estimates"]
     ]
-    table = Table(("quantity", "median", "lower", "upper", *losses), rows)
+    table = Table(("quantity", "median", "lower", "upper", *losses, *mixing), rows)
     return Section(title, [lead, table, *cells.explanations()])
 
 

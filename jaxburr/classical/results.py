@@ -42,6 +42,12 @@ class Interval(Record):
     status: Reported
     # The status of each limit, where they can differ.
     _statuses: tuple[Reported, Reported] | None = None
+    _errors: tuple[Real, Real] | None = None
+
+    @property
+    def errors(self) -> tuple[Real, Real]:
+        """Of the two limits, as `Estimate.error`; NaN where it is not estimated."""
+        return self._errors or (np.nan, np.nan)
 
 
 def limit_statuses(interval: Interval) -> tuple[Reported, Reported]:

@@ -53,6 +53,11 @@ class Method(Record, Generic[F]):
         return True
 
     @classmethod
+    def is_affordable(cls, problem: Problem) -> bool:
+        """Whether "auto" should take it, where it applies."""
+        return True
+
+    @classmethod
     def check(cls, problem: Problem) -> None:
         """Raise a DataError that says why, if the method does not apply."""
 

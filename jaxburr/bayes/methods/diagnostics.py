@@ -15,6 +15,7 @@ class Diagnostics(Record):
 
     draws: int = static()
     ess: dict[str, Real]
+    log_evidence_error: Real
     r_hat: dict[str, Real] | None = None
     divergences: Integer | None = None
     pareto_k: Real | None = None

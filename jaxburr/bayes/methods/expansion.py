@@ -1,7 +1,8 @@
 """Second-order expansion of posterior moments around a maximum, in the family's own parameters."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +13,17 @@ from jaxburr.bayes.methods.laws import loss_at, minimise_risk
 from jaxburr.compiling.record import Record
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
+from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer
 from jaxburr.numerics import normal
 from jaxburr.numerics.arrays import flag
-from jaxburr.numerics.linalg import factorise
+from jaxburr.numerics.derivatives import expand
+from jaxburr.numerics.linalg import FEW, factorise
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.programs import Program
+from jaxburr.numerics.sampling.frames import whitener
 from jaxburr.numerics.special import exprel
 
 # In spreads. The law is a closed form, so its roots are worth solving closely.
@@ -40,9 +44,15 @@ class Moments(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """Derivatives of a log-density at its maximum. `pull` is the gradient of a further factor."""
+    """Derivatives of a log-density at its maximum. `pull` is the gradient of a further factor.
+
+    For a model they are along `axes`, which undo the correlation of its coefficients; no linear
+    change alters the expansion. Past a few parameters, `third` is only the vector that is left of
+    the third derivatives once the covariance has summed two of their indices.
+    """
 
     point: Array
+    axes: Array | None
     covariance: Array
     third: Array
     pull: Array
@@ -50,31 +60,57 @@ class Expansion(NamedTuple):
     @classmethod
     def at(cls, problem: Problem, optimum: Optimum, prior: Problem | None = None) -> "Expansion":
         """Expand `problem`'s log-joint; the prior of `prior` enters by its gradient alone."""
-        point = jnp.stack(problem.parameters(optimum.x))
-        hessian = jax.jacfwd(jax.jacfwd(lambda x: problem.log_joint(problem.dist_at(tuple(x)))))
-        third, second = jax.jacfwd(lambda x: (hessian(x),) * 2, has_aux=True)(point)
-        covariance = jnp.array(factorise(tuple(tuple(row) for row in -second)).inverse())
+        point, axes = jnp.stack(problem.parameters(optimum.x)), None
+        if problem.frame is not None:
+            fixed, top = lax.stop_gradient((problem, optimum))
+            slopes = jax.jacfwd(lambda u: jnp.stack(fixed.parameters(tuple(u))))(jnp.stack(top.x))
+            axes = slopes @ whitener(jnp.array(top.curvature))
+        f, origin = _along(point, axes, problem, problem.log_joint)
+        if point.size > FEW:
+            curvature = lambda x: jnp.asarray(expand(lambda y: f(jnp.stack(y)), tuple(x)).curvature)
+            second, backwards = jax.vjp(curvature, origin)
+            covariance = jnp.asarray(factorise(second).inverse())
+            (third,) = backwards(-covariance)
+        else:
+            hessian = jax.jacfwd(jax.jacfwd(f))
+            third, second = jax.jacfwd(lambda x: (hessian(x),) * 2, has_aux=True)(origin)
+            covariance = jnp.array(factorise(tuple(tuple(row) for row in -second)).inverse())
         pull = jnp.zeros_like(point)
         if prior is not None:
-            pull += jax.jacfwd(lambda x: prior.log_prior(problem.dist_at(tuple(x))))(point)
-        return cls(point, covariance, third, pull)
+            pull += jax.jacfwd(_along(point, axes, problem, prior.log_prior)[0])(origin)
+        return cls(point, axes, covariance, third, pull)
 
-    def moments(self, problem: Problem, g: Any) -> Moments:
-        """Lindley's (1980) expansion for g, a function of a distribution."""
-
-        def with_value(x: Array) -> tuple[Array, Array]:
-            return (jnp.asarray(g(problem.dist_at(tuple(x))), float),) * 2
+    def moments(self, problem: Problem, g: Callable[[Model], Real]) -> Moments:
+        """Lindley's (1980) expansion for g. `problem` is the one that was expanded."""
+        f, origin = _along(self.point, self.axes, problem, g)
 
         def with_gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
-            gradient, value = jax.jacfwd(with_value, has_aux=True)(x)
+            gradient, value = jax.jacfwd(lambda y: (f(y),) * 2, has_aux=True)(x)
             return gradient, (gradient, value)
 
-        hessian, (gradient, value) = jax.jacfwd(with_gradient, has_aux=True)(self.point)
+        hessian, (gradient, value) = jax.jacfwd(with_gradient, has_aux=True)(origin)
         direction = self.covariance @ gradient
-        skew = self.third @ direction
-        bias = jnp.sum(self.covariance * (hessian + skew)) / 2 + self.pull @ direction
-        third = direction @ (skew + 3 * hessian) @ direction
-        return Moments(value, bias, gradient @ direction, third)
+        if self.third.ndim == 1:
+            joint = _along(self.point, self.axes, problem, problem.log_joint)[0]
+            on_line = lambda t: joint(origin + t * direction)
+            cubic = jax.jacfwd(jax.jacfwd(jax.jacfwd(on_line)))(0.0)
+            bias = (jnp.sum(self.covariance * hessian) + self.third @ direction) / 2
+            third = cubic + 3 * direction @ hessian @ direction
+        else:
+            skew = self.third @ direction
+            bias = jnp.sum(self.covariance * (hessian + skew)) / 2
+            third = direction @ (skew + 3 * hessian) @ direction
+        return Moments(value, bias + self.pull @ direction, gradient @ direction, third)
+
+
+def _along(
+    point: Array, axes: Array | None, problem: Problem, g: Callable[[Model], Real]
+) -> tuple[Callable[[Array], Array], Array]:
+    """g as a function of the coordinates of an expansion, and where `point` is in them."""
+    of_parameters = lambda x: jnp.asarray(g(problem.dist_at(tuple(x))), float)
+    if axes is None:
+        return of_parameters, point
+    return lambda z: of_parameters(point + axes @ z), jnp.zeros_like(point)
 
 
 def log_laplace(problem: Problem, optimum: Optimum) -> Real:

@@ -66,8 +66,9 @@ class Lindley(Method[Maximum]):
         return self.judged(self.evidence, np.nan, 0.0)
 
     def answer(self, phi: Functional, request: Request, alternative: Boolean = False) -> Answer:
+        bare = _without_prior(self.problem)
         if isinstance(request, Mean | ExponentialMean):
-            moments = self.expansion.moments(self.problem, phi.log if request.log else phi.value)
+            moments = self.expansion.moments(bare, phi.log if request.log else phi.value)
             # E[exp(s (g - g0))] is expanded, and is 1 + s shift.
             s = request.s if isinstance(request, ExponentialMean) else 0.0
             shift = moments.bias + s * moments.variance / 2
@@ -77,9 +78,7 @@ class Lindley(Method[Maximum]):
             # A truncated series can leave the range of φ, which no true estimate does.
             outside = (phi.is_positive() & (value < 0)) | (phi.is_probability & (value > 1))
         else:
-            value, _, status, _ = answer_from_law(
-                SkewLaw.of(self.expansion, self.problem, phi), request
-            )
+            value, _, status, _ = answer_from_law(SkewLaw.of(self.expansion, bare, phi), request)
             outside = False
         broken = flag(outside | ~jnp.all(jnp.isfinite(value)), Status.APPROXIMATION_FAILED)
         return self.judged(value, np.nan, 0.0, first_failure(status, broken))

@@ -23,6 +23,7 @@ from jaxburr.classical.search import search_work
 from jaxburr.compiling.record import unchecked
 from jaxburr.compiling.types import Array, Boolean, Integer, Real, Vector
 from jaxburr.errors import DataError, Status
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.functionals import Functional
 from jaxburr.model.likelihood import ROWS_AT_ONCE
 from jaxburr.model.problem import Problem, hoist, log_density
@@ -30,8 +31,8 @@ from jaxburr.model.requests import Answer, ExponentialMean, Forecast, Mean, Requ
 from jaxburr.numerics import newton
 from jaxburr.numerics.arrays import first_failure, flag
 from jaxburr.numerics.linalg import advance, largest
-from jaxburr.numerics.newton import Optimum
-from jaxburr.numerics.quadrature.grid import Nodes, lay_nodes, trapezoid_rule
+from jaxburr.numerics.newton import Objective, Optimum
+from jaxburr.numerics.quadrature.grid import Hoist, Nodes, lay_nodes, trapezoid_rule
 from jaxburr.numerics.quadrature.rules import Rule, hermite_pair
 from jaxburr.numerics.sampling.polish import between_nodes, metropolis
 from jaxburr.numerics.special import exp, log, total
@@ -41,6 +42,8 @@ MAX_DIMENSION = 4
 _NODES = {1: (128, 512, 2048), 2: (64, 128, 320), 3: (64, 128, 128), 4: (24, 40, 40)}
 # A posterior from long data is close to normal, and each node is dear: start coarser.
 _LONG_DATA_NODES = 32
+# Beyond these evaluations for a grid with such sides, "auto" samples the posterior of a model.
+_AFFORDABLE, _SIDE_TO_AFFORD = 1.5e9, {3: 40, 4: 24}
 # Nodes on the first and the second axis of the fine and of the coarse Gauss-Hermite rule.
 # Inner sizes of 8 and 16 fill whole vector registers; others run four times slower.
 _HERMITE_ORDERS = ((11, 16), (8, 8))
@@ -73,6 +76,13 @@ class Quadrature(Method[Survey]):
     @classmethod
     def applies(cls, problem: Problem) -> bool:
         return len(problem.free) <= MAX_DIMENSION
+
+    @classmethod
+    def is_affordable(cls, problem: Problem) -> bool:
+        dim = len(problem.free)
+        if dim <= 2 or is_plain(problem.model):
+            return True
+        return problem.work(_SIDE_TO_AFFORD[dim] ** (dim - 1), _SIDE_TO_AFFORD[dim]) <= _AFFORDABLE
 
     @classmethod
     def check(cls, problem: Problem) -> None:
@@ -117,15 +127,22 @@ class Quadrature(Method[Survey]):
     ) -> Survey:
         mode, grid = mode or find_density_mode(problem, level), None
         if level != FAST or len(problem.free) != 2:
-            grid = lay_nodes(
-                log_density,
-                mode,
-                hoisted(problem),
-                _size(problem, level),
-                hoist,
-                axes_at_once(problem),
-            )
+            grid = cls.lay(log_density, mode, hoisted(problem), hoist, problem, level)
         return Survey(mode, grid, probe_tails(problem, mode.x))
+
+    @classmethod
+    def lay(
+        cls, f: Objective, mode: Optimum, args: Any, hoist: Hoist, problem: Problem, level: int
+    ) -> Nodes:
+        return lay_nodes(f, mode, args, cls.side(problem, level), hoist, axes_at_once(problem))
+
+    @classmethod
+    def side(cls, problem: Problem, level: int) -> int:
+        """The nodes on an axis."""
+        sizes: tuple[int, ...] = _NODES[len(problem.free)]
+        if is_long(problem):
+            sizes = (min(_LONG_DATA_NODES, sizes[0]), *sizes)
+        return sizes[max(level, STANDARD) - STANDARD]
 
     @classmethod
     def build(cls, problem: Problem, level: int, found: Survey) -> Self:
@@ -140,14 +157,17 @@ class Quadrature(Method[Survey]):
 
     @classmethod
     def work(cls, problem: Problem, level: int) -> float:
-        lines, nodes = _extent(problem, level)
+        dim, nodes = len(problem.free), cls.side(problem, level)
+        lines = _USUAL_PASSES * nodes ** (dim - 1)
+        if level == FAST and dim == 2:
+            lines, nodes = sum(first for first, _ in _HERMITE_ORDERS), _HERMITE_ORDERS[0][1]
         return problem.work(lines, nodes) + (level != FAST) * search_work(problem)
 
     @classmethod
     def span(cls, problem: Problem, level: int) -> int:
-        side = _HERMITE_ORDERS[0][1] if level == FAST else _size(problem, level)
+        side = _HERMITE_ORDERS[0][1] if level == FAST else cls.side(problem, level)
         lines = side ** (min(len(problem.free), axes_at_once(problem)) - 1)
-        nodes = max(side, _size(problem, level) * (len(problem.free) == 1))
+        nodes = max(side, cls.side(problem, level) * (len(problem.free) == 1))
         return int(min(problem.work(lines, nodes), lines * nodes * ROWS_AT_ONCE))
 
     @classmethod
@@ -234,14 +254,7 @@ class Quadrature(Method[Survey]):
         args = (self.problem, phi, s)
         mode = newton.search(tilted, self.found.mode.x, args)
         hoist_problem = lambda u, a: (hoist(u, a[0]), *a[1:])
-        grid = lay_nodes(
-            tilted,
-            mode,
-            args,
-            _size(self.problem, self.level),
-            hoist_problem,
-            axes_at_once(self.problem),
-        )
+        grid = self.lay(tilted, mode, args, hoist_problem, self.problem, self.level)
         rule = trapezoid_rule(tilted, grid, args)
         value = (rule.log_integral - self.rule.log_integral) / s
         error = (rule.log_integral_error + self.rule.log_integral_error) / jnp.abs(s)
@@ -250,22 +263,6 @@ class Quadrature(Method[Survey]):
         if on_log:
             value, error = jnp.exp(value), error * jnp.exp(value)
         return Answer(value, error, jnp.int32(0), doubt)
-
-
-def _extent(problem: Problem, level: int) -> tuple[float, float]:
-    """The lines that are evaluated, and the points on each."""
-    dim, size = len(problem.free), _size(problem, level)
-    if level == FAST and dim == 2:
-        return sum(first for first, _ in _HERMITE_ORDERS), _HERMITE_ORDERS[0][1]
-    return _USUAL_PASSES * size ** (dim - 1), size
-
-
-def _size(problem: Problem, level: int) -> int:
-    dim = len(problem.free)
-    sizes: tuple[int, ...] = _NODES[dim]
-    if is_long(problem):
-        sizes = (min(_LONG_DATA_NODES, sizes[0]), *sizes)
-    return sizes[max(level, STANDARD) - STANDARD]
 
 
 def _exponential_mean(rule: Rule, deviation: Array, s: Real) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ one, it does not die out.
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -40,6 +41,8 @@ _SHRINK = 1e-11
 # A full grid is too large beyond this many parameters, and so many random directions replace it.
 # On long data there are fewer.
 _GRID_DIMENSIONS, _DIRECTIONS, _FEW_DIRECTIONS = 4, 500, 50
+# ln of a size below which a quantity of either sign is taken to be crossing 0.
+_SMALL = -20.0
 # A smaller fall between the boxes is no fall.
 _LEVEL = 1e-6
 # Under a prior that may be improper, so is a posterior with this much mass this far from its mode,
@@ -64,16 +67,34 @@ class Tails(NamedTuple):
         self, problem: Problem, phi: Functional, request: Request, estimate: Real
     ) -> Boolean:
         """Whether the expectation behind a request is infinite."""
-        bounded = phi.is_probability and not getattr(request, "log", False)
-        if bounded or not isinstance(request, Mean | ExponentialMean | Minimiser):
+        if _is_bounded(phi, request) or not isinstance(request, Mean | ExponentialMean | Minimiser):
             return False
+        return _rises(*self._heights(problem, phi, request, estimate))
+
+    def outweigh(
+        self, problem: Problem, phi: Functional, request: Request, centre: Vector
+    ) -> Boolean:
+        """Whether a mean's integrand is higher out there than at the mode, though it may die out."""
+        if not isinstance(request, Mean | ExponentialMean) or _is_bounded(phi, request):
+            return False
+        near = _log_integrand(problem.dist(centre), phi, request, 0.0)
+        if isinstance(request, Mean):  # of a quantity that may just be crossing 0 there
+            near = jnp.where(
+                request.log | ~jnp.asarray(phi.is_positive()), jnp.maximum(near, _SMALL), near
+            )
+        return jnp.any(jnp.concatenate(self._heights(problem, phi, request, 0.0)) > near)
+
+    def _heights(
+        self, problem: Problem, phi: Functional, request: Request, estimate: Real
+    ) -> list[Array]:
+        """ln of the integrand on each box."""
         problem, phi, request, estimate = lax.stop_gradient((problem, phi, request, estimate))
         points = jax.tree.map(lambda *x: jnp.concatenate(x), self.inner[0], self.outer[0])
         log_p = jnp.concatenate([self.inner[1], self.outer[1]])
         size = jax.vmap(lambda u: _log_integrand(problem.dist(u), phi, request, estimate))(points)
         # Where the posterior is gone, an infinite integrand is taken for overflow.
         height = jnp.where((size == np.inf) & (log_p < _GONE), -np.inf, log_p + size)
-        return _rises(*jnp.split(height, [self.inner[1].size]))
+        return list(jnp.split(height, [self.inner[1].size]))
 
 
 def axes_at_once(problem: Problem) -> int:
@@ -130,7 +151,8 @@ def count_probes(problem: Problem) -> int:
     return 2 * (_FEW_DIRECTIONS if is_long(problem) else _DIRECTIONS)
 
 
-def probe_tails(problem: Problem, centre: Vector) -> Tails:
+def probe_tails(problem: Problem, centre: Vector, is_sparse: bool = False) -> Tails:
+    """`is_sparse` spares a grid of points, where they would cost more than the posterior."""
     problem, centre = lax.stop_gradient((problem, centre))
     # Shrinking the weights that condition keeps cancellation from faking a rise.
     cautious = replace(
@@ -143,16 +165,13 @@ def probe_tails(problem: Problem, centre: Vector) -> Tails:
     def at(offset: Vector) -> Real:
         return log_density(tuple(c + x for c, x in zip(centre, offset, strict=True)), cautious)
 
-    if dim <= _GRID_DIMENSIONS:
+    if dim <= _GRID_DIMENSIONS and not is_sparse:
         half = np.array([*(_NEAR if dim < _GRID_DIMENSIONS else _NEAR[1::2]), _INNER, _OUTER])
         axis = np.concatenate([[0.0], half, -half])
         offsets = np.stack(np.meshgrid(*[axis] * dim, indexing="ij")).reshape(dim, -1)
         log_p = on_tensor(at, [axis] * dim, axes_at_once(problem)).ravel()
     else:
-        size = dim, count_probes(problem) // 2
-        steps = np.random.default_rng(0).choice([0.0, 0.0, 1.0, -1.0], size=size)
-        steps = np.concatenate([np.eye(dim), -np.eye(dim), steps], axis=1)
-        offsets = np.concatenate([np.zeros((dim, 1)), _INNER * steps, _OUTER * steps], axis=1)
+        offsets = _scattered(problem)
         log_p = evaluate(at, jnp.asarray(offsets), points_at_once(problem))
     log_p = jnp.where(log_p < np.inf, log_p - log_p[0], -np.inf)
 
@@ -161,6 +180,29 @@ def probe_tails(problem: Problem, centre: Vector) -> Tails:
         return tuple(c + x[on_it] for c, x in zip(centre, offsets, strict=True)), log_p[on_it]
 
     return Tails(box(_INNER), box(_OUTER))
+
+
+def _scattered(problem: Problem) -> np.ndarray:
+    """Offsets on both boxes, for where a grid of them would be too large.
+
+    They lie along the axes, along diagonals, and far along one axis with a second moved a little:
+    a small shape can make up for any coefficient, however far that has gone.
+    """
+    dim, rng, count = len(problem.free), np.random.default_rng(0), count_probes(problem) // 4
+    axes = np.concatenate([np.eye(dim), -np.eye(dim)], axis=1)
+    diagonals = rng.choice([0.0, 0.0, 1.0, -1.0], size=(dim, count))
+    mixed = problem.frame.names if problem.frame is not None else ()
+    own = [i for i, name in enumerate(problem.free) if name not in mixed] or range(dim)
+    pairs = np.array(list(itertools.product(range(2 * dim), own, range(2), _NEAR[3:5])))
+    far, second, side, size = rng.permutation(pairs)[:count].T
+    far = axes[:, far.astype(int)]
+    near = axes[:, (second + dim * side).astype(int)] * size * (far == 0)
+    boxes = [np.hstack([r * axes, r * diagonals, r * far + near]) for r in (_INNER, _OUTER)]
+    return np.hstack([np.zeros((dim, 1)), *boxes])
+
+
+def _is_bounded(phi: Functional, request: Request) -> bool:
+    return phi.is_probability and not getattr(request, "log", False)
 
 
 def _log_integrand(dist: Model, phi: Functional, request: Request, estimate: Real) -> Real:

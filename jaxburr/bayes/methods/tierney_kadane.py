@@ -189,7 +189,8 @@ class TierneyKadane(Method[Optimum]):
         g = expand(lambda u: pull(u, fixed), mode.x)
         curvature = tuple(map(advance, mode.curvature, g.curvature))
         step = factorise(curvature).solve(g.gradient)
-        start = advance(mode.x, tuple(jnp.where(largest(step) < 1.0, x, 0.0) for x in step))
+        is_short = largest(step) < 1.0
+        start = advance(mode.x, tuple(jnp.where(is_short, x, 0.0) for x in step))
         found = newton.maximise(tilted, start, args)
         first = Quadratic(self.mode.value, g.gradient, curvature)
         last = Quadratic(found.value, (0.0,) * len(step), found.curvature)

@@ -24,7 +24,7 @@ from jaxburr.numerics.quadrature.rules import Rule, along, on_lines
 
 _STRETCH = 3.0  # standard deviations within which the nodes are nearly even
 _FIRST_END = 7.5  # on the stretched axis; about 18 standard deviations
-_DEPTH = {1: 50.0, 2: 42.0, 3: 30.0, 4: 20.0}  # fall in log-density at which an axis ends
+DEPTH = {1: 50.0, 2: 42.0, 3: 30.0, 4: 20.0}  # fall in log-density at which an axis ends
 _DEAD = -300.0  # log-weight below which a node is dropped
 _MAX_PASSES = 10  # of moving the ends; two or three are usual
 _FARTHEST_END = 40.0  # about a million standard deviations
@@ -32,6 +32,7 @@ _MOST_SPARE = 0.12  # the share of an axis that may lie beyond the density's end
 _BEYOND_EDGE = 10.0  # a bound on the mass outside the grid, over that of its outermost nodes
 _ROUNDING = 1e-15  # of a log-density, relative to its size
 _LINE_TOLERANCE, _LINE_STEPS = 1e-9, 60  # centres must be smooth from line to line
+Hoist = Callable[[Vector, Any], Any]
 # A cube of nodes for each variable, and the cube of their log-weights.
 _Laid = tuple[tuple[Array, ...], Array]
 # The ends, the grid between them, whether to move them again, and the passes made.
@@ -58,7 +59,7 @@ def lay_nodes(
     mode: Optimum,
     args: Any,
     size: int,
-    hoist: Callable[[Vector, Any], Any],
+    hoist: Hoist,
     at_once: int,
 ) -> Nodes:
     """A grid of `size` nodes an axis for the density exp f(x, args). It has no derivatives.
@@ -67,8 +68,11 @@ def lay_nodes(
     only. The last `at_once` axes are held in memory together.
     """
     mode, args = lax.stop_gradient((mode, args))
-    cubes, log_w = _fit_ends(f, mode, args, size, hoist, at_once)
+    return as_nodes(*_fit_ends(f, mode, args, size, hoist, at_once), mode)
 
+
+def as_nodes(cubes: tuple[Array, ...], log_w: Array, mode: Optimum) -> Nodes:
+    size = log_w.shape[0]
     # From here on the grid is a list of lines along the last axis.
     lines, log_w = [cube.reshape(-1, size) for cube in cubes], log_w.reshape(-1, size)
     peak = jnp.max(log_w)
@@ -118,6 +122,23 @@ def alternations(indices: Sequence[Array]) -> list[Array]:
     return [1.0 - 2.0 * (i & 1) for i in indices]
 
 
+def stretched_axes(ends: Array, size: int) -> tuple[Array, Array]:
+    """For each axis, its nodes in standard deviations, and the logarithms of their spacing."""
+    step = jnp.sum(ends, axis=1) / (size - 1)
+    growth = jnp.exp((step[:, None] * np.arange(size)[None] - ends[:, :1]) / _STRETCH)
+    return _STRETCH * (growth - 1 / growth) / 2, jnp.log(step[:, None] * (growth + 1 / growth) / 2)
+
+
+def conditional(centre: Vector, curvature: Matrix) -> tuple[Array, list[Array]]:
+    """The standard deviation of the first variable, and how the others' centres lean with it."""
+    covariance = factorise(curvature).solve(basis(len(centre), 0))
+    scale = jnp.sqrt(covariance[0])
+    # A line so far out that its search failed has no usable curvature, and no mass.
+    usable = scale < 1e3 * (1 + jnp.abs(centre[0]))
+    lean = [jnp.where(usable, c / covariance[0], 0.0) for c in covariance[1:]]
+    return jnp.where(usable, scale, 1.0), lean
+
+
 def _on_lines(f: Objective, point: tuple[Vector, Array, Any]) -> Array:
     outer, last, args = point
 
@@ -140,7 +161,7 @@ def _fit_ends(f: Objective, mode: Optimum, args: Any, size: int, hoist: Any, at_
         profiles = jnp.stack(
             [jnp.max(log_w, axis=tuple(a for a in range(dim) if a != i)) for i in range(dim)]
         )
-        counts = profiles > jnp.max(profiles) - _DEPTH[dim]
+        counts = profiles > jnp.max(profiles) - DEPTH[dim]
         counts = jnp.stack([counts, counts[:, ::-1]], axis=1)  # from the lower and the upper end
         spare = jnp.argmax(counts, axis=2) - 1
         step = jnp.sum(ends, axis=1, keepdims=True) / (size - 1)
@@ -157,19 +178,11 @@ def _lay(
 ) -> _Laid:
     """Nodes and their log-weights; axis i runs from -ends[i, 0] to ends[i, 1]."""
     dim = len(mode.x)
-    step = jnp.sum(ends, axis=1) / (size - 1)
-    growth = jnp.exp((step[:, None] * np.arange(size)[None] - ends[:, :1]) / _STRETCH)
-    offsets = _STRETCH * (growth - 1 / growth) / 2
-    log_steps = jnp.log(step[:, None] * (growth + 1 / growth) / 2)
+    offsets, log_steps = stretched_axes(ends, size)
 
     def descend(prefix: Vector, centre: Vector, curvature: Matrix, args: Any, volume: Real) -> Any:
         axis = len(prefix)
-        covariance = factorise(curvature).solve(basis(dim - axis, 0))
-        scale = jnp.sqrt(covariance[0])
-        # A line so far out that its search failed has no usable curvature, and no mass.
-        usable = scale < 1e3 * (1 + jnp.abs(centre[0]))
-        scale = jnp.where(usable, scale, 1.0)
-        lean = [jnp.where(usable, c / covariance[0], 0.0) for c in covariance[1:]]
+        scale, lean = conditional(centre, curvature)
         volume = volume + jnp.log(scale)
 
         def at(node: tuple[Array, Array]) -> Any:

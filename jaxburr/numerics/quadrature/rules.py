@@ -75,6 +75,16 @@ def along(f: Callable[[Any], Any], xs: Any, is_at_once: bool) -> Any:
     return jax.vmap(f)(xs) if is_at_once else lax.map(f, xs)
 
 
+def in_blocks(f: Callable[[Any], Any], xs: Any, at_once: int) -> Any:
+    """`vmap(f)(xs)`, with at most `at_once` elements in memory together."""
+    size = len(jax.tree.leaves(xs)[0])
+    if size <= at_once:
+        return jax.vmap(f)(xs)
+    split = lambda x: jnp.concatenate([x, x[: -size % at_once]]).reshape(-1, at_once, *x.shape[1:])
+    found = lax.map(jax.checkpoint(jax.vmap(f)), jax.tree.map(split, xs))
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:size], found)
+
+
 def hermite_pair(f: Objective, mode: Optimum, args: Any, orders: Sequence[Sequence[int]]) -> Rule:
     """Gauss-Hermite in two variables, checked against a lower order. For near-normal densities."""
     centre, curvature = lax.stop_gradient((mode.x, mode.curvature))

@@ -11,6 +11,7 @@ from jax import lax
 from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.numerics.derivatives import attach
 from jaxburr.numerics.newton import Objective
+from jaxburr.numerics.quadrature.rules import in_blocks
 from jaxburr.numerics.sampling.frames import moments, whitener
 from jaxburr.numerics.sampling.pareto import pareto_shape
 from jaxburr.numerics.special import total
@@ -111,13 +112,7 @@ def effective_size(weights: Array) -> Array:
 
 def evaluate(f: Callable[[Vector], Real], points: Array, at_once: int) -> Array:
     """`f` at each column, with at most `at_once` of them in memory together."""
-    each = lambda block: jnp.asarray(jax.vmap(f)(tuple(block)))
-    dim, size = points.shape
-    if size <= at_once:
-        return each(points)
-    filled = jnp.concatenate([points, points[:, : -size % at_once]], axis=1)
-    blocks = filled.reshape(dim, -1, at_once).transpose(1, 0, 2)
-    return lax.map(jax.checkpoint(each), blocks).ravel()[:size]
+    return jnp.asarray(in_blocks(f, tuple(points), at_once))
 
 
 def pick(key: Array, weights: Array, count: int) -> Array:

@@ -76,7 +76,10 @@ class Importance(Weighted[_Own]):
         cloud, log_integral, log_control, _ = draw(second, density, proposal, size)
 
         assert cloud.control is not None
-        weights, tails = cloud.weights, probe_tails(problem, mode.x)
+        weights, tails = (
+            cloud.weights,
+            probe_tails(problem, mode.x, problem.terms.rows() > ROWS_AT_ONCE),
+        )
         share, terms = controlled(weights - 1 / size, cloud.control.weights - 1 / size)
         shape = tail_shape(weights)
         return Sample(
@@ -113,7 +116,9 @@ class Importance(Weighted[_Own]):
     def diagnostics(self) -> Diagnostics:
         weights = self.found.cloud.weights
         sizes = dict.fromkeys(self.problem.free, effective_size(weights))
-        return Diagnostics(weights.size, sizes, pareto_k=self.found.own.pareto_k)
+        return Diagnostics(
+            weights.size, sizes, self.found.log_evidence_error, pareto_k=self.found.own.pareto_k
+        )
 
     def draw(self, key: Array, count: int) -> Array:
         first, second = jax.random.split(key)

@@ -122,8 +122,8 @@ class Nuts(Weighted[_Own]):
 
     def diagnostics(self) -> Diagnostics:
         own, named = self.found.own, lambda x: dict(zip(self.problem.free, x, strict=True))
-        size = self.cloud.log_weights.size
-        return Diagnostics(size, named(own.effective), named(own.r_hat), own.divergences)
+        size, error = self.cloud.log_weights.size, self.found.log_evidence_error
+        return Diagnostics(size, named(own.effective), error, named(own.r_hat), own.divergences)
 
     def draw(self, key: Array, count: int) -> Array:
         """The chains go on from where they stopped, and are given one after another."""

@@ -112,6 +112,10 @@ class Weighted(Method[Sample[X]], Generic[X]):
         status = first_failure(
             flag(undefined | (found.status == Status.UNDEFINED.value), Status.UNDEFINED),
             flag(self.found.tails.diverges(self.problem, phi, request, estimate), Status.DIVERGENT),
+            flag(
+                self.found.tails.outweigh(self.problem, phi, request, self.centre()),
+                Status.INACCURATE,
+            ),
             found.status,
         )
         error = found.error + _ROUNDING * jnp.abs(found.value)
