@@ -120,7 +120,7 @@ def event_for(
         if names := model.column_names():
             raise DataError(
                 f"the model's lifetimes depend on {listing(names)}: say where the new units are, "
-                f"as in predict(at={{{names[0]!r}: ...}})"
+                f"as in predict(row={{{names[0]!r}: ...}})"
             )
         return future_event(data, steps, new_units)
     rows = Rows.of(model, row)

@@ -202,16 +202,16 @@ class Posterior(Summarised, Record, Generic[M]):
         return self._solver.interval(lower, upper, throw, lambda: f"an interval for {_name(phi)}")
 
     def predict(
-        self, steps: int = 1, *, new_units: int | None = None, at: Mapping[str, Any] | None = None
+        self, steps: int = 1, *, new_units: int | None = None, row: Mapping[str, Any] | None = None
     ) -> Prediction:
         """The `steps`-th record to come, or failure among the units running when the test ended.
 
         With `new_units`, it is the `steps`-th failure of that many new units. Where the data are
         no records and no unit is running, it is the life of one new unit. A model that reads
-        columns predicts new units `at` a row, such as {"celsius": 50}.
+        columns predicts new units at a `row`, such as {"celsius": 50}.
         """
-        event = event_for(self.family, self.data, steps, new_units, at)
-        return Prediction(self._solver, event, Caption("" if at is None else At("", at).label()))
+        event = event_for(self.family, self.data, steps, new_units, row)
+        return Prediction(self._solver, event, Caption("" if row is None else At("", row).label()))
 
     @property
     def mode(self) -> M:

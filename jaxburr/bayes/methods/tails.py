@@ -74,7 +74,7 @@ class Tails(NamedTuple):
     def outweigh(
         self, problem: Problem, phi: Functional, request: Request, centre: Vector
     ) -> Boolean:
-        """Whether a mean's integrand is higher out there than at the mode, though it may die out."""
+        """Whether a mean's integrand is higher out there than at the mode, even if it dies out."""
         if not isinstance(request, Mean | ExponentialMean) or _is_bounded(phi, request):
             return False
         near = _log_integrand(problem.dist(centre), phi, request, 0.0)
