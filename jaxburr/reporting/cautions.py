@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxburr.analysis.cautions import exposure
 from jaxburr.analysis.cautions.conflict import Figures, find_conflict
-from jaxburr.analysis.cautions.misfit import find_misfit, find_stop
+from jaxburr.analysis.cautions.misfit import find_misfit, find_stop, has_levelled_off
 from jaxburr.analysis.cautions.pooling import Separation, find_separations
 from jaxburr.analysis.cautions.unfailed import unfailed_bounds
 from jaxburr.classical.estimates import plug_in
@@ -136,14 +136,17 @@ def _of_family(
         order = np.argsort(units.last)
         return f"{np.exp(np.interp(level, levels[order], units.last[order])):.4g}"
 
-    if not is_cured and (missing := find_stop(spells)):
+    is_level = issubclass(model, Family) and has_levelled_off(
+        spells, _reliability(fit.limit or fit.dist), math.exp(units.last.max())
+    )
+    if not is_cured and (missing := find_stop(spells, is_level)):
         last = levels[units.failed].max()
         running = units.weight[~units.failed & (levels >= last)].sum()
         inner = name if model in BUILT_IN and len(ranges_of(model)) < 3 else "Weibull"
         return [
             f"The failures stop at {age(last)}, as if the {running:,.0f} units that outlasted "
             f"them will never fail. {name} expects {missing / units.share:,.0f} more by now, and "
-            f"will overstate later failures. Try --family 'cured({inner})'."
+            f"that all fail in the end. Try --family 'cured({inner})'."
         ]
     if (misfit := find_misfit(spells, len(fit.parameters))) is None:
         return []

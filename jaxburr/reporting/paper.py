@@ -30,7 +30,8 @@ def points(ax: "Axes", data: Data, **style: Any) -> np.ndarray:
         middles = np.where(survival > 1e-9, survival, middles)
     heights = height(middles)
     some = _thinned(heights)
-    ax.plot(times[some], heights[some], linestyle="", **{"marker": "o", "ms": 3.5} | style)
+    style.setdefault("marker", "o")
+    ax.plot(times[some], heights[some], linestyle="", markersize=3.5, **style)
     return heights
 
 

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 import jaxburr as jb
 from jaxburr.analysis.cautions import exposure
 from jaxburr.analysis.cautions.conflict import Figures, find_conflict
-from jaxburr.analysis.cautions.misfit import find_misfit, find_stop
+from jaxburr.analysis.cautions.misfit import find_misfit, find_stop, has_levelled_off
 from jaxburr.analysis.cautions.pooling import find_separations
 from jaxburr.compiling.fields import Constraint
 from jaxburr.model.data.sample import column_of
@@ -146,6 +146,9 @@ def test_failures_that_stop():
     t = np.where(rng.random(2000) < 0.015, rng.weibull(1.0, 2000), np.inf)
     assert find_stop(spells(stopped(t, 12.0))[1]) > 2
     assert find_stop(spells(stopped(t, 0.7))[1]) is None
+    seen = spells(stopped(t, 12.0))[1]
+    assert has_levelled_off(seen, stats.burr12(1.5, 0.002, scale=0.1).sf, 12.0)
+    assert not has_levelled_off(seen, stats.weibull_min(0.4, scale=1e9).sf, 12.0)
 
 
 def test_a_firm_prior_may_move_the_answer_unless_the_data_contradict_it():

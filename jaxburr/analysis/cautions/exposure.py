@@ -51,6 +51,9 @@ class Units(NamedTuple):
     def failed(self) -> npt.NDArray[np.bool_]:
         return self.upper < np.inf
 
+    def chosen(self, keep: npt.NDArray[np.bool_]) -> "Units":
+        return self._replace(**{name: getattr(self, name)[keep] for name in self._fields[:-1]})
+
     @property
     def last(self) -> Floats:
         """When each was last looked at."""
@@ -82,7 +85,7 @@ def units_of(data: Data, keep: npt.NDArray[np.bool_] | None = None) -> Units | N
     if data.is_records or any(np.min(part[-1]) < 0 for part in (lefts, intervals) if part):
         return None
     rows, left_rows, interval_rows = origins_of(data)
-    assert rows is not None
+    kinds: list[tuple[Real, Real, Array, Array | None]]
     kinds = [(y, y, failed, rows), (y, np.inf, seen - failed, rows)]
     if lefts is not None:
         kinds.append((-np.inf, *lefts, left_rows))
@@ -90,6 +93,7 @@ def units_of(data: Data, keep: npt.NDArray[np.bool_] | None = None) -> Units | N
         kinds.append((*intervals, interval_rows))
     parts, shares = [], [1.0]
     for n, (lower, upper, weight, origin) in enumerate(kinds):
+        assert origin is not None
         wanted = weight if keep is None else weight * take(keep, origin)
         kept, weights, share = _thinned(np.asarray(wanted))
         low, high, row = (
@@ -178,6 +182,11 @@ def spells_of(units: Units, clock: Clock) -> Spells:
     end = lower[unit] - np.log1p(part * np.expm1(-width))
     weight = (units.weight * units.share / pieces)[unit]
     return Spells(np.minimum(start[unit], end), end, weight, weight * units.failed[unit], unit)
+
+
+def totals(index: Indices, values: Floats, size: int) -> Floats:
+    """Of the values at each index."""
+    return np.asarray(np.bincount(index, values, size), float)
 
 
 def deviance(seen: Floats, expected: Floats) -> float:

@@ -12,11 +12,13 @@ from jaxburr.analysis.cautions.exposure import (
     Units,
     chi_square_tail,
     deviance,
+    totals,
 )
+from jaxburr.classical.bootstrap.designs import at_risk
 from jaxburr.model.data.columns import Column, Labels, label
 
-# For all columns together. The test is conservative, so the true rate is lower.
-_FALSE_ALARMS = 0.01
+# For all columns together.
+_FALSE_ALARMS = 0.008
 # The deviance for each failure of two like groups whose hazards differ by half. Less does no harm.
 _HARMFUL = 0.04
 # A number with more values than this is cut into ranges, and rarer texts than these are merged.
@@ -77,27 +79,37 @@ class _RiskSets:
     def __init__(self, spells: Spells) -> None:
         self.spells = spells
         times, index = np.unique(np.concatenate([spells.start, spells.end]), return_inverse=True)
-        self._size, (self._start, self._end) = times.size, np.split(index, 2)
+        # Only the order among the failures matters, so each time goes to the last one up to it.
+        falls = np.zeros(times.size, np.intp)
+        falls[index[spells.end.size :][spells.failures > 0]] = 1
+        places = np.cumsum(falls)
+        self._size, (self._start, self._end) = places[-1] + 1, np.split(places[index], 2)
 
-    def counts(self, codes: Indices, size: int) -> tuple[Floats, Floats]:
-        """Each group's failures, and those expected of it under the Nelson-Aalen hazard of all."""
-        codes = codes[self.spells.unit]
-        weight, failures = self.spells.weight * (codes >= 0), self.spells.failures * (codes >= 0)
-        at = lambda index, values: np.bincount(index, values, self._size)
-        at_risk = np.cumsum((at(self._end, weight) - at(self._start, weight))[::-1])[::-1]
-        falls = at(self._end, failures)
-        hazard = np.cumsum(falls / np.maximum(at_risk, np.maximum(falls, 1e-300)))
-        expected = weight * (hazard[self._end] - hazard[self._start])
-        by_group = lambda x: np.bincount(codes + 1, x, size + 1)[1:]
-        return by_group(failures), by_group(expected)
+    def counts(self, codes: Indices, size: int) -> tuple[Floats, Floats, Floats]:
+        """Each group's failures, and their mean and variance if all groups have one hazard."""
+        own = codes[self.spells.unit] + 1
+
+        def table(index: Indices, values: Floats) -> Floats:
+            cells = totals(own * self._size + index, values, (size + 1) * self._size)
+            return cells.reshape(size + 1, -1)[1:]
+
+        leaving = table(self._end, self.spells.weight) - table(self._start, self.spells.weight)
+        failures = table(self._end, self.spells.failures)
+        falls = failures.sum(0)
+        risks = np.maximum(at_risk(leaving)[:, falls > 0], 0.0)
+        shares, falls = risks / np.maximum(risks.sum(0), 1e-300), falls[falls > 0]
+        return failures.sum(1), shares @ falls, (shares * (1 - shares)) @ falls
 
 
 def _compare(name: str, way: _Grouping, risks: _RiskSets, units: Units | None) -> Separation | None:
-    seen, expected = risks.counts(way.codes, len(way.names))
-    live = np.flatnonzero(expected > 0)
+    """The deviance stands in for the usual quadratic form, which rare groups would inflate."""
+    seen, expected, variance = risks.counts(way.codes, len(way.names))
+    live = np.flatnonzero(variance > 1e-9)
     seen, expected, freedom = seen[live], expected[live], live.size - 1
-    whole = deviance(seen, expected)
-    if freedom < 1 or whole - freedom < _HARMFUL * seen.sum():
+    if freedom < 1:
+        return None
+    whole = deviance(seen, expected) * freedom / np.sum(variance[live] / expected)
+    if whole - freedom < _HARMFUL * seen.sum():
         return None
     chance = chi_square_tail(whole, freedom)
     if units is not None and chance < _RANKS_AGREE:

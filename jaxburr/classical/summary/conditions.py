@@ -89,7 +89,7 @@ def tested(
         _, first, key = np.unique(key * distinct.size + index, True, True)
         if most is not None and first.size > most:
             return None
-    return [{name: _value(column, row) for name, column in columns.items()} for row in first]
+    return [{name: _value(column, int(row)) for name, column in columns.items()} for row in first]
 
 
 def typical_row(data: Data, names: Iterable[str]) -> Condition:

@@ -65,7 +65,7 @@ def units_at(model: type[Model], data: Data, row: Mapping[str, Value]) -> Units 
     other = ~_has(data, model.mode_column, row[model.mode_column])[units.row]
     units = units._replace(upper=np.where(other, np.inf, units.upper))
     seen = np.isfinite(units.last)
-    return Units(*(x[seen] for x in units[:-1]), units.share) if seen.any() else None
+    return units.chosen(seen) if seen.any() else None
 
 
 def as_sample(units: Units) -> Data:
