@@ -175,9 +175,9 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
     if post is not None and is_plain and not given["as_json"]:
         post = for_display(post)
     steps = dict.fromkeys(given["predict"] or ([1] if given["new_units"] else []))
-    rows = model.conditions.complete() if model.about_model else [{}]
+    rows = model.conditions.complete() if steps else []
     futures = [
-        (post or start).predict(step, new_units=given["new_units"], **({"row": row} if row else {}))
+        (post or start).predict(step, new_units=given["new_units"], row=row or None)
         for row in rows
         for step in steps
     ]

@@ -97,7 +97,7 @@ def gather(
     data, about_data = read(file, reading, structure)
     model = structure.model(family, data)
     fixed = {name: float(x) for name, x in check_fixed(model, values).items()}
-    given = _priors(prior, model, fixed)
+    given = given_priors(prior, model, fixed)
     covered = {name: None for key in given for name in spec_terms.split(key)}
     try:
         rest = priors.default(model, data, fixed | covered)
@@ -141,7 +141,7 @@ def _fixed(texts: Sequence[str]) -> dict[str, float]:
     return fixed
 
 
-def _priors(
+def given_priors(
     texts: Sequence[str], family: type[Model], fixed: Mapping[str, float]
 ) -> dict[str, priors.Prior]:
     free = [name for name in ranges_of(family) if name not in fixed]

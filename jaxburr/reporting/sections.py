@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from jaxburr.bayes.summary import posterior_section
+from jaxburr.bayes.summary import limit_cells, posterior_section
 from jaxburr.classical.summary.cells import ON_COMMAND_LINE, Cells, Found, family_line, percent
 from jaxburr.classical.summary.document import Section, Table
 from jaxburr.classical.summary.fits import fit_section
@@ -98,7 +98,7 @@ def _bounds(bounds: Found) -> Section:
 def _predictions(predictions: Sequence[Found], level: str) -> Section:
     cells = Cells(ON_COMMAND_LINE)
     rows = [
-        (row["event"], cells.value(row["median"], 5), *cells.ends(row["interval"], row["median"]))
+        (row["event"], cells.value(row["median"], 5), *limit_cells(cells, row["interval"]))
         for row in predictions
     ]
     lead = f"Limits are {level} equal-tailed prediction limits."

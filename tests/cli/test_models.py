@@ -74,6 +74,16 @@ def test_the_tables_and_the_report_of_a_regression(command):
     assert sum(x.startswith("Residuals") for x in captions) == 2
 
 
+def test_a_prediction_at_the_use_condition(command):
+    words = f"{OVEN} --fix {ENERGY}=0.55 --use celsius=40 --predict 1 --json"
+    [future] = command(words).json()["posterior"]["predictions"]
+    assert future["event"] == "the life of a new unit at celsius=40"
+    # Under a nearly flat prior, the intercept's 1 / scale^2 is a gamma variable.
+    exposure = np.sum((TIMES * np.exp(0.55 * (11605 / 313.15 - X))) ** 2)
+    median = (exposure * (2 ** (1 / FAILED.sum()) - 1)) ** 0.5
+    assert future["median"]["value"] == pytest.approx(median, 1e-3)
+
+
 def test_a_temperature_in_kelvin_is_a_warning(command):
     found = command(f"{OVEN} --use celsius=313 --json").json()
     assert ["looks like kelvin" in text for text in found["warnings"]] == [True]

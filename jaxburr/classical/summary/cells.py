@@ -103,19 +103,13 @@ class Cells:
 
     def value(self, found: Found, digits: int = 6) -> Figure:
         """As many digits as the numerical error leaves."""
-        return self.number(found["value"], found["status"], _known_digits(found, digits))
+        value, error = found["value"], found.get("error", 0.0)
+        if 0 < error < math.inf and 0 < abs(value) < math.inf:
+            digits = max(1, min(digits, 1 + math.floor(math.log10(abs(value) / error))))
+        return self.number(value, found["status"], digits)
 
-    def ends(self, found: Found, centre: Found | None = None) -> list[Figure]:
-        """With no more digits than the error of their `centre` leaves it, but at least two."""
-        digits = 5 if centre is None else max(2, _known_digits(centre, 5))
-        return [self.number(found[x], found[f"{x}_status"], digits) for x in ("lower", "upper")]
+    def ends(self, found: Found) -> list[Figure]:
+        return [self.number(found[end], found[f"{end}_status"], 5) for end in ("lower", "upper")]
 
     def explanations(self) -> list[str]:
         return [f"{word}: {reason}" for word, reason in self._gaps.items()]
-
-
-def _known_digits(found: Found, most: int) -> int:
-    value, error = found["value"], found.get("error", 0.0)
-    if 0 < error < math.inf and 0 < abs(value) < math.inf:
-        return max(1, min(most, 1 + math.floor(math.log10(abs(value) / error))))
-    return most

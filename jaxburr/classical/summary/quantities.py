@@ -94,13 +94,6 @@ def usual_rows(
     return [*names, *conditions.placed(model, at, lives)]
 
 
-def usual_quantities(
-    free: Iterable[str], data: Data, times: Sequence[float] = ()
-) -> list[FunctionalLike]:
-    """The parameters, the B10 and median life, and R(t) at these times or at typical ones."""
-    return [*free, Quantile(0.1), Quantile(0.5), *map(Reliability, times or typical_times(data))]
-
-
 def named(quantities: Quantities, model: type[Model]) -> list[tuple[str, FunctionalLike]]:
     """Each with its name; an array gives one for each element."""
     if isinstance(quantities, str) or not isinstance(quantities, Iterable):
