@@ -9,13 +9,14 @@ import numpy as np
 from jax import lax
 
 from jaxburr.classical import search
-from jaxburr.compiling.record import fields_of
+from jaxburr.compiling.record import fields_of, replace
 from jaxburr.compiling.types import Array, Real, Vector
 from jaxburr.model.base import Model, count_starts
+from jaxburr.model.covariates.frame import Frame
 from jaxburr.model.likelihood import PowerSums, Terms
 from jaxburr.model.problem import Problem, hoist
 from jaxburr.numerics.derivatives import Quadratic, expand, expand_each
-from jaxburr.numerics.linalg import advance, largest
+from jaxburr.numerics.linalg import FEW, advance, largest
 from jaxburr.numerics.relay import Dear, Finish, Legs, lower_half, relay, whole
 from jaxburr.numerics.special import total
 
@@ -45,9 +46,15 @@ class Searches(NamedTuple):
     hands_on: bool = True
 
 
-def has_one_start(model: type[Model]) -> bool:
+def known_starts(model: type[Model], frame: Frame | None) -> int:
+    """How many maxima it may have, or 0 if that is unknown. A linear model has its family's."""
+    pooled = count_starts(frame.family) if frame is not None and frame.origin is not None else 0
+    return count_starts(model) or pooled
+
+
+def has_one_start(model: type[Model], frame: Frame | None) -> bool:
     """Whether a quick search may be trusted to find the maximum that is wanted."""
-    return count_starts(model) <= 1
+    return known_starts(model, frame) <= 1
 
 
 def search_quickly(
@@ -75,14 +82,15 @@ def search_quickly(
         parts = zip(terms.values(), own, strict=True)
         return sum((jnp.where(w == 0, 0.0, w * f(u, i)) for f, (w, i) in parts), jnp.zeros(()))
 
-    is_profiled = problem.hoists and problem.terms.is_gamma_kernel(problem.model)
+    by_sums = problem.hoists and len(problem.free) <= FEW + 1
+    is_profiled = by_sums and problem.terms.is_gamma_kernel(problem.model)
     legs = Legs(
         [column(key) for key in terms],
         each_leg([searches.tolerance for searches in wanted]),
         each_leg([searches.hands_on for searches in wanted]),
         each_leg([is_profiled and not n and not s.pulls for n, s in enumerate(wanted)]),
     )
-    dear: Dear[Any] = _ByPowerSums(problem) if problem.hoists else _ByExpansion(problem)
+    dear: Dear[Any] = _ByPowerSums(problem) if by_sums else _ByExpansion(problem)
     ends = relay(dear, pulled, _start(problem, hint), legs)
     stops = np.cumsum([searches.size for searches in wanted])
     return [
@@ -100,10 +108,20 @@ def _start(problem: Problem, hint: Model | None) -> Vector:
     given = (problem.model.starting_values(rough) or [{}])[0]
     if hint is not None:
         given = lax.stop_gradient(fields_of(hint))
+    elif not given and (frame := problem.frame) is not None and frame.origin is not None:
+        return _pooled_start(problem, frame)
     values = search.filled_in(given, problem, rough)
     if not problem.hoists and problem.free[-1] not in given:
         values = search.with_best_power(values, problem)
     return search.coordinates(values, problem)
+
+
+def _pooled_start(problem: Problem, frame: Frame) -> Vector:
+    """That of the family for all rows together, with the free coefficients making up for others."""
+    pooled = Problem(replace(problem.terms, columns=None), {}, frame.family)
+    values = frame.placed(problem.model, fields_of(pooled.dist(_start(pooled, None))))
+    held = {n: values[n] if n in frame.names else x for n, x in problem.fixed.items()}
+    return search.coordinates(tuple(values[n] for n in problem.free), replace(problem, fixed=held))
 
 
 class _ByExpansion:

@@ -17,7 +17,7 @@ from jaxburr.compiling.types import Array, Integer, Real, Vector
 from jaxburr.errors import Status
 from jaxburr.numerics.arrays import any_lane, flag, select, stored, zero_like
 from jaxburr.numerics.derivatives import Quadratic, expand
-from jaxburr.numerics.linalg import advance, dot, factorise, largest
+from jaxburr.numerics.linalg import FEW, advance, dot, factorise, largest, packed
 from jaxburr.numerics.newton import Optimum, rise_between
 
 T = TypeVar("T")
@@ -89,7 +89,7 @@ def relay(
     zero = zero_like(start[0])
     zeros = (zero,) * len(start)
     start = advance(start, zeros)
-    blank = Quadratic(zero, zeros, tuple(zeros[: i + 1] for i in range(len(start))))
+    blank = lower_half(Quadratic(zero, packed(zeros), packed((zeros,) * len(start))))
     survey = jax.jit(lambda x: dear.survey(x))
 
     @jax.jit
@@ -136,17 +136,21 @@ def relay(
         reached = end.x, end.survey, zero != 0
         return select(stored(ok & leg.hands_on), reached, origin), Finish(optimum, rise)
 
-    nothing = jax.tree.map(lambda _: zero, survey.eval_shape(start))
+    nothing = jax.tree.map(lambda x: jnp.broadcast_to(zero, x.shape), survey.eval_shape(start))
     origin: tuple[Vector, S, Array] = start, nothing, zero == 0
     return lax.scan(run, origin, legs)[1]
 
 
 def lower_half(q: Quadratic) -> Quadratic:
-    """Each array that a loop carries costs a kernel of its own."""
+    """Each array that a loop carries costs a kernel of its own. A large matrix is one."""
+    if len(q.gradient) > FEW:
+        return q
     return Quadratic(q.value, q.gradient, tuple(row[: i + 1] for i, row in enumerate(q.curvature)))
 
 
 def whole(q: Quadratic) -> Quadratic:
+    if len(q.gradient) > FEW:
+        return q
     half, indices = q.curvature, range(len(q.gradient))
     whole = tuple(tuple(half[max(i, j)][min(i, j)] for j in indices) for i in indices)
     return Quadratic(q.value, q.gradient, whole)

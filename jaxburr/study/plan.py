@@ -1,7 +1,9 @@
 """A study, checked and arranged for compiling: estimators that share a fit are grouped."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping
+import functools
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,29 +13,29 @@ from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import ModelLike
 from jaxburr.model.functionals import Functional, FunctionalLike, as_functional, field_shape
-from jaxburr.model.joint_prior import JointPrior, PriorLike, bind_prior
-from jaxburr.model.problem import check_fixed, check_model
-from jaxburr.study.estimators.base import Group, Member, Procedure
+from jaxburr.model.joint_prior import PriorLike, bind_prior
+from jaxburr.model.problem import check_fixed
+from jaxburr.study.estimators.base import Group, Member, Procedure, Reader, Setting
 from jaxburr.study.schemes.base import Scheme, Simulator
-from jaxburr.study.schemes.outlined import as_simulator
+from jaxburr.study.schemes.by_row import ByRow, as_scheme, layout_of
+from jaxburr.study.schemes.layout import Layout, bound_on, one_unit_each
+from jaxburr.study.truth import Drawn
+
+SchemeLike = Scheme | Mapping[Any, Scheme] | Iterable[tuple[Mapping[str, Any], Scheme]]
 
 
 @dataclasses.dataclass(frozen=True)
 class FromPrior:
-    """A truth that each replication draws from `prior`, with the parameters in `fixed` as given."""
+    """A truth that each replication draws from `prior`, with the parameters in `fixed` as given.
 
-    family: type[Model]
+    `family` may be a model, whose levels are then those of the scheme's rows.
+    """
+
+    family: ModelLike
     prior: PriorLike
     fixed: Mapping[str, Real] | None = None
-
-
-class Drawn(Record):
-    """A truth drawn from a prior."""
-
-    prior: JointPrior
-    fixed: dict[str, Real]
-    family: type[Model] = static()
 
 
 class Plan(Record):
@@ -50,25 +52,26 @@ class Plan(Record):
         return self.truth.family if isinstance(self.truth, Drawn) else type(self.truth)
 
 
+class _Target(NamedTuple):
+    phi: Functional
+    reader: Reader
+
+
 def make_plan(
     truth: Model | FromPrior,
-    scheme: Scheme,
+    scheme: SchemeLike,
     targets: Mapping[str, FunctionalLike],
     estimators: Mapping[str, Procedure],
     fixed: Mapping[str, Real] | None,
-) -> Plan:
-    source = _truth(truth)
-    family = source.family if isinstance(source, Drawn) else type(source)
-    if not isinstance(scheme, Scheme):
-        raise DataError(f"scheme must be such as jb.schemes.Type2(n=50, r=40), got {scheme!r}")
+) -> tuple[Plan, Layout]:
+    source, layout = _truth(truth, scheme)
+    family = layout.model
     for label, named in (("targets", targets), ("estimators", estimators)):
         if not (isinstance(named, Mapping) and named and all(isinstance(k, str) for k in named)):
             raise DataError(f"{label} must be a dict from names, with one entry or more")
-    scheme = as_simulator(scheme, family)
-    example = scheme.example()
 
     groups: dict[Hashable, tuple[Group, list[Member]]] = {}
-    functionals: dict[type[Model], dict[str, Functional]] = {}
+    functionals: dict[type[Model], dict[str, _Target]] = {}
     for name, estimator in estimators.items():
         try:
             if not isinstance(estimator, Procedure):
@@ -76,44 +79,61 @@ def make_plan(
                     "expected jb.MLE(), jb.Bayes(...) or jb.EmpiricalBayes(...), or "
                     f"jb.Estimator(function): {estimator!r}"
                 )
-            model = check_model(estimator.family or family)
+            model = layout.bind(estimator.family or family)
             held = check_fixed(model, fixed if estimator.fixed is None else estimator.fixed)
-            group = estimator.group(model, held, example)
+            setting = Setting(source, layout, model, held)
+            group = estimator.group(setting)
             if model not in functionals:
                 functionals[model] = _targets(targets, model, source)
-            member = estimator.member(name, scheme)
+            member = estimator.member(name, setting)
         except DataError as error:
             raise DataError(f"estimator {name!r}: {error}") from None
         groups.setdefault(_key(estimator, group), (group, []))[1].append(member)
 
     cohorts = [value_key(Group(group.fixed, group.model)) for group, _ in groups.values()]
+    own = functionals.get(family) or _targets(targets, family, source)
+    readers = [target.reader for target in own.values()]
     completed = tuple(
         group.completed(
-            targets=tuple(functionals[group.model].values()),
+            readers,
+            targets=tuple(target.phi for target in functionals[group.model].values()),
             members=tuple(members),
             cohort=cohorts.index(cohort),
         )
         for (group, members), cohort in zip(groups.values(), cohorts, strict=True)
     )
-    own = functionals.get(family) or _targets(targets, family, source)
-    return Plan(source, scheme, tuple(own.values()), completed, tuple(own))
+    phis = tuple(target.phi for target in own.values())
+    return Plan(source, layout.simulator, phis, completed, tuple(own)), layout
 
 
-def _truth(truth: Model | FromPrior) -> Model | Drawn:
-    if isinstance(truth, FromPrior):
-        family = check_model(truth.family)
-        fixed = check_fixed(family, truth.fixed)
-        drawn = Drawn(bind_prior(truth.prior, family, fixed), fixed, family)
-        jax.eval_shape(lambda: drawn.prior.draw(jax.random.key(0), family, fixed))
-        return drawn
-    if not isinstance(truth, Model) or field_shape(truth):
-        raise DataError(f"truth must be one distribution or jb.FromPrior(...), got {truth!r}")
-    return truth
+def _truth(truth: Model | FromPrior, given: SchemeLike) -> tuple[Model | Drawn, Layout]:
+    if not isinstance(truth, FromPrior):
+        if not isinstance(truth, Model) or field_shape(truth):
+            raise DataError(
+                "truth must be one distribution, one instance of a model, or jb.FromPrior(...), "
+                f"got {truth!r}"
+            )
+        return truth, layout_of(as_scheme(given), type(truth))
+    scheme = as_scheme(given)
+    columns = scheme.columns() if isinstance(scheme, ByRow) else {}
+    layout = layout_of(scheme, bound_on(truth.family, one_unit_each(columns), bool(columns)))
+    # A formula such as center(x) depends on how often each row comes in a sample.
+    if (family := layout.bind(truth.family)) is not layout.model:
+        layout = layout_of(scheme, family)
+    fixed = check_fixed(family, truth.fixed)
+    drawn = Drawn(bind_prior(truth.prior, family, fixed), fixed, family)
+    jax.eval_shape(lambda: drawn.prior.draw(jax.random.key(0), family, fixed))
+    return drawn, layout
+
+
+def _element(phi: FunctionalLike, index: int, model: type[Model]) -> Functional:
+    functional = as_functional(phi, model)
+    return functional.element(index, functional.shape())
 
 
 def _targets(
     targets: Mapping[str, FunctionalLike], family: type[Model], truth: Model | Drawn
-) -> dict[str, Functional]:
+) -> dict[str, _Target]:
     """Scalar functionals; an array of times becomes name[0], name[1] and so on."""
     result = {}
     for name, phi in targets.items():
@@ -125,7 +145,9 @@ def _targets(
             label = f"{name}[{i}]" if shape else name
             if label in result:
                 raise DataError(f"two targets are named {label!r}")
-            result[label] = functional.element(i, shape)
+            result[label] = _Target(
+                functional.element(i, shape), functools.partial(_element, phi, i)
+            )
     return result
 
 

@@ -16,16 +16,16 @@ from jaxburr.compiling.traced import is_traced, require_float64
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError, EstimationWarning
 from jaxburr.model.base import Model
-from jaxburr.model.data import Data
+from jaxburr.model.data import Data, terms_of
 from jaxburr.model.functionals import FunctionalLike
 from jaxburr.study.estimators.base import Procedure
 from jaxburr.study.kernel.job import Job, choose_pace
 from jaxburr.study.kernel.replicate import simulate
 from jaxburr.study.kernel.risk import risks
-from jaxburr.study.plan import FromPrior, Plan, make_plan
+from jaxburr.study.plan import FromPrior, Plan, SchemeLike, make_plan
 from jaxburr.study.running import runner, stopping
 from jaxburr.study.running.pool import Pool, Threads
-from jaxburr.study.schemes.base import Scheme
+from jaxburr.study.schemes.by_row import as_scheme
 from jaxburr.study.storage import fingerprint, resuming
 from jaxburr.study.storage.store import Store, writing
 from jaxburr.study.summary.result import StudyResult
@@ -37,6 +37,9 @@ MAX_REPLICATIONS = 2**32
 class Study:
     """Simulate samples from `truth` under `scheme`, and estimate each target with each estimator.
 
+    The truth may be a model's instance. Its `scheme` is then a `ByRow` or a list of (row, scheme)
+    pairs, or a `ByGroup` or a dict of schemes.
+
     `fixed` holds parameters that the estimators treat as known, unless they say otherwise.
     Replication i depends on the seed and on i alone.
     """
@@ -44,12 +47,13 @@ class Study:
     def __init__(
         self,
         truth: Model | FromPrior,
-        scheme: Scheme,
+        scheme: SchemeLike,
         targets: Mapping[str, FunctionalLike],
         estimators: Mapping[str, Procedure],
         fixed: Mapping[str, Real] | None = None,
     ) -> None:
-        self._plan = make_plan(truth, scheme, targets, estimators, fixed)
+        scheme = as_scheme(scheme)
+        self._plan, self._layout = make_plan(truth, scheme, targets, estimators, fixed)
         self.truth, self.scheme, self.fixed = truth, scheme, fixed
         self.targets, self.estimators = dict(targets), dict(estimators)
 
@@ -109,7 +113,7 @@ class Study:
         """The data of one replication, to look at or to fit by hand."""
         index = np.uint32(whole_number(replication, "replication", 0, MAX_REPLICATIONS - 1))
         data = _sample(replace(self._plan, groups=()), check_seed(seed), index)
-        return jax.tree.map(np.asarray, data)
+        return self._layout.data_of(self._layout.trimmed(jax.tree.map(np.asarray, terms_of(data))))
 
     def risk(self, replications: int, seed: int = 0) -> dict[str, dict[str, Array]]:
         """Each estimator's mean loss, as `[target][estimator]`, in a form that JAX differentiates.
@@ -119,6 +123,9 @@ class Study:
         """
         count = whole_number(replications, "replications", 1, MAX_REPLICATIONS)
         return risks(self._plan, check_seed(seed), count)
+
+    def _description(self) -> dict[str, Any]:
+        return fingerprint.describe(self._plan, self.estimators, self.scheme, self.targets)
 
     def _pool(
         self, seed: int, total: int, is_exact: bool, client: Any, workers: int | None
@@ -134,13 +141,13 @@ class Study:
         from jaxburr.study.running.cluster import Cluster
 
         arguments = (self.truth, self.scheme, self.targets, self.estimators, self.fixed)
-        description = fingerprint.describe(self._plan, self.estimators, self.scheme)
+        description = self._description()
         return Cluster(client, self._plan, pace, arguments, description, seed)
 
     def _open(
         self, stack: contextlib.ExitStack, out: Any, seed: int, total: int, pool: Pool
     ) -> Store:
-        description = fingerprint.describe(self._plan, self.estimators, self.scheme)
+        description = self._description()
         names = (self._plan.target_names, list(self.estimators))
         store = stack.enter_context(writing(out, seed, description, *names))
         resuming.check_same(store, seed, description)

@@ -17,7 +17,7 @@ from jaxburr.classical.quick import Searches, has_one_start, only, search_quickl
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.types import Array, Integer
 from jaxburr.errors import Status
-from jaxburr.model.base import NO_COLUMNS, Model
+from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem
 from jaxburr.numerics.arrays import any_lane, first_failure, flag
@@ -48,7 +48,7 @@ Measure = Callable[[Problem, Maximum], Statistics]
 
 def refit_quickly(problem: Problem, parent: Model) -> Maximum:
     """From the distribution that the sample came from. NOT_CONVERGED asks for a careful search."""
-    if not has_one_start(problem.model):
+    if not has_one_start(problem.model, problem.frame):
         return find_maximum(problem, FAST)
     [end] = search_quickly(problem, [Searches((), _TOLERANCE)], parent)
     return quick_maximum(problem, only(end).optimum)
@@ -63,7 +63,7 @@ def refit_all(
 
     @jax.jit
     def problem_of(index: Integer) -> Problem:
-        terms = source.terms(index, dist.at(NO_COLUMNS))
+        terms = source.terms(index, dist)
         return replace(parent.problem, terms=parent.criterion.terms(terms))
 
     def quickly(index: Integer) -> tuple[Statistics, Array]:

@@ -13,14 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.classical.effort import FAST, FINE, STANDARD, Effort
-from jaxburr.classical.quick import Searches
+from jaxburr.classical.quick import Searches, known_starts
 from jaxburr.classical.results import choose
 from jaxburr.classical.search import search_span, search_work
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.record import Record, checked, ranges_of, replace, static
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError
-from jaxburr.model.base import Model, count_starts
+from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import ModelLike
+from jaxburr.model.covariates.frame import Frame
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.functionals import Functional, field_shape
 from jaxburr.model.joint_prior import JointPrior
@@ -31,9 +33,31 @@ from jaxburr.model.requests import Answer
 from jaxburr.numerics.arrays import first_failure, nan_unless
 from jaxburr.numerics.relay import Finish
 from jaxburr.study.schemes.base import Simulator
+from jaxburr.study.schemes.layout import Layout, Reading
+from jaxburr.study.truth import Drawn
 
 # Passes over the data in one quick search.
 QUICK_PASSES = 4
+
+# One target, as a functional of any model.
+Reader = Callable[[type[Model]], Functional]
+
+
+class Setting(NamedTuple):
+    """What an estimator is to work on. `model` and `fixed` are its own."""
+
+    truth: Model | Drawn
+    layout: Layout
+    model: type[Model]
+    fixed: dict[str, Real]
+
+    def reading(self) -> Reading | None:
+        return self.layout.reading(self.model, self.fixed)
+
+    def problem(self) -> Problem:
+        """That of the layout's example."""
+        group = Group(self.fixed, self.model, reading=self.reading())
+        return group.problem(self.layout.example_terms())
 
 
 class Outcome(NamedTuple):
@@ -99,6 +123,7 @@ class Group(Record):
     targets: tuple[Functional, ...] = dataclasses.field(default=(), kw_only=True)
     members: tuple[Member, ...] = dataclasses.field(default=(), kw_only=True)
     cohort: int = static(default=0, kw_only=True)
+    reading: Reading | None = dataclasses.field(default=None, kw_only=True)
 
     # Whether its structure is the same for samples of any size, so that padding saves compiling.
     hides_size: ClassVar[bool] = True
@@ -107,8 +132,21 @@ class Group(Record):
     def dim(self) -> int:
         return len(ranges_of(self.model)) - len(self.fixed)
 
-    def completed(self, **fields: object) -> Self:
-        """With its targets, members and cohort."""
+    @property
+    def frame(self) -> Frame | None:
+        return None if self.reading is None else self.reading.frame
+
+    def problem(self, sample: Terms) -> Problem:
+        """The likelihood of its model."""
+        terms = sample if self.reading is None else self.reading.terms(sample)
+        return Problem(terms, self.fixed, self.model, frame=self.frame)
+
+    def sized(self, terms: Terms) -> Problem:
+        """A problem that serves to estimate work and memory."""
+        return Problem(terms, self.fixed, self.model, frame=self.frame)
+
+    def completed(self, readers: Sequence[Reader], **fields: object) -> Self:
+        """With its targets, members and cohort. `readers` give the targets on other models."""
         return replace(self, **fields)
 
     def begin(self, data: Data, truth: Model, effort: Effort) -> Fitting:
@@ -117,20 +155,20 @@ class Group(Record):
     def ladder(self) -> list[Effort]:
         """The efforts that its replications pass through, while doubt remains."""
         # One start is not enough for a larger model whose maxima are unknown.
-        has_quick_pass = count_starts(self.model) or self.dim <= 2
+        has_quick_pass = known_starts(self.model, self.frame) or self.dim <= 2
         return [*[Effort(FAST)] * bool(has_quick_pass), Effort(STANDARD), Effort(FINE)]
 
     def work(self, terms: Terms, level: int) -> float:
         """Evaluations of the family for one sample of this size."""
-        if level == FAST and count_starts(self.model) <= 1:
+        if level == FAST and known_starts(self.model, self.frame) <= 1:
             return QUICK_PASSES * terms.rows()
-        return search_work(Problem(terms, self.fixed, self.model))
+        return search_work(self.sized(terms))
 
     def span(self, terms: Terms, level: int) -> int:
         """The size of its largest array for one such sample."""
-        if level == FAST and count_starts(self.model) <= 1:
+        if level == FAST and known_starts(self.model, self.frame) <= 1:
             return terms.rows()
-        return search_span(Problem(terms, self.fixed, self.model))
+        return search_span(self.sized(terms))
 
     def nodes(self, level: int) -> int:
         """At how many points an answer evaluates its functional."""
@@ -141,12 +179,13 @@ class Group(Record):
 class Procedure:
     """Options that every estimator has.
 
-    `family` and `fixed` default to the truth's family and the study's `fixed`. `interval`, a level
-    such as 0.9, adds an interval of that `kind` for each target. `ks`, a level such as 0.05, adds
-    the table-based Kolmogorov-Smirnov test of the fitted distribution, on complete samples.
+    `family`, which may be a model, and `fixed` default to the truth's and to the study's `fixed`.
+    `interval`, a level such as 0.9, adds an interval of that `kind` for each target. `ks`, a level
+    such as 0.05, adds the table-based Kolmogorov-Smirnov test of the fitted distribution, on
+    complete samples.
     """
 
-    family: type[Model] | None = None
+    family: ModelLike | None = None
     fixed: Mapping[str, Real] | None = None
     interval: Real | None = None
     kind: str | None = None
@@ -155,18 +194,18 @@ class Procedure:
     # Its kinds of interval; the first is the default.
     interval_kinds: ClassVar[tuple[str, ...]]
 
-    def group(self, model: type[Model], fixed: dict[str, Real], example: Data) -> Group:
-        """The fit that it needs, for samples like `example`. Equal groups are merged."""
+    def group(self, setting: Setting) -> Group:
+        """The fit that it needs. Equal groups are merged."""
         raise NotImplementedError
 
-    def member(self, name: str, scheme: Simulator) -> Member:
+    def member(self, name: str, setting: Setting) -> Member:
         loss = as_loss(getattr(self, "loss", None))
         if field_shape(loss):
             raise DataError("the loss has an array parameter: add an estimator for each value")
         kind = choose(self.kind or self.interval_kinds[0], self.interval_kinds, "kind")
         critical = None
         if self.ks is not None:
-            example = scheme.example()
+            example = setting.layout.example
             if example.scheme != "complete" or np.max(terms_of(example).points.hazard) > 1:
                 raise DataError("the table-based Kolmogorov-Smirnov test needs schemes.Complete")
             from scipy.stats import kstwo  # slow to import

@@ -1,7 +1,7 @@
 """Bayes and empirical Bayes estimators in a study."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.bayes import kernels
-from jaxburr.bayes.events import MAX_STEPS, draw_future, future_event
+from jaxburr.bayes.events import MAX_STEPS, Outlasts, draw_future, future_event
 from jaxburr.bayes.marginal import Tuning, marginal_work, maximise_marginal, plan_tuning
 from jaxburr.bayes.methods.choice import pick_method
 from jaxburr.classical import quick
@@ -18,8 +18,10 @@ from jaxburr.classical.quick import Searches
 from jaxburr.compiling.record import fields_of, ranges_of, replace, static, value_key
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Integer, Real
+from jaxburr.errors import DataError
 from jaxburr.model import priors
 from jaxburr.model.base import Model
+from jaxburr.model.composite.functionals import Rows
 from jaxburr.model.data import Data, terms_of, type2
 from jaxburr.model.functionals import Functional, field_shape
 from jaxburr.model.joint_prior import JointPrior, PriorLike, bind_prior
@@ -30,8 +32,16 @@ from jaxburr.model.requests import Answer, Forecast, Fractile, Request, Shortest
 from jaxburr.numerics.arrays import first_failure
 from jaxburr.numerics.relay import Finish
 from jaxburr.study.estimators import base
-from jaxburr.study.estimators.base import Fitting, Group, Member, Outcome, Procedure
-from jaxburr.study.schemes.base import Simulator
+from jaxburr.study.estimators.base import (
+    Fitting,
+    Group,
+    Member,
+    Outcome,
+    Procedure,
+    Reader,
+    Setting,
+)
+from jaxburr.study.estimators.defaults import Defaults
 
 # Where an answer is: which request of the group, and which element of it (None for a scalar).
 Place = tuple[int, int | None]
@@ -42,7 +52,8 @@ class Bayes(Procedure):
     """The Bayes estimate under `loss`; `kind` is "equal_tailed" or "hpd".
 
     `prediction`, a level, adds an interval for the observation that `steps` and `new_units`
-    describe, as in `Posterior.predict`. A `prior` of None is `priors.default` of each sample.
+    describe, as in `Posterior.predict`. Under a scheme by row, that is of new units at `row`.
+    A `prior` of None is `priors.default` of each sample.
     """
 
     prior: PriorLike | None = None
@@ -52,24 +63,51 @@ class Bayes(Procedure):
     prediction: Real | None = None
     steps: int = 1
     new_units: int | None = None
+    row: Mapping[str, Any] | None = None
 
     interval_kinds = ("equal_tailed", "hpd")
 
-    def group(self, model: type[Model], fixed: dict[str, Real], example: Data) -> "Posteriors":
-        problem = _problem(self.prior, model, fixed, example)
-        prior = None if self.prior is None else problem.prior
-        return Posteriors(fixed, model, prior, pick_method(self.method, problem))
+    def group(self, setting: Setting) -> "Posteriors":
+        return self._posteriors(setting)[0]
 
-    def member(self, name: str, scheme: Simulator) -> Member:
-        shared, level = fields_of(super().member(name, scheme)), self.prediction
+    def _posteriors(self, setting: Setting) -> tuple["Posteriors", Problem]:
+        """With the problem of an example."""
+        _, layout, model, fixed = setting
+        reading = setting.reading()
+        prior = None if self.prior is None else bind_prior(self.prior, model, fixed)
+        defaults = Defaults.of(setting) if prior is None and reading and reading.encoded else None
+        problem = _with_prior(setting.problem(), prior, defaults, layout.example)
+        method = pick_method(self.method, problem)
+        return Posteriors(fixed, model, prior, method, defaults=defaults, reading=reading), problem
+
+    def member(self, name: str, setting: Setting) -> Member:
+        shared, level = fields_of(super().member(name, setting)), self.prediction
         if level is None:
+            if self.row is not None:
+                raise DataError(
+                    "row is that of a prediction: give its level too, as prediction=0.9"
+                )
             return _Asker(**shared)
-        level, example = base.check_level(level, "prediction"), scheme.example()
+        level, layout = base.check_level(level, "prediction"), setting.layout
+        example, new_units, rows = layout.example, self.new_units, None
+        if layout.columns is not None or self.row is not None:
+            new_units = 1 if new_units is None else new_units
+            rows = self._rows(setting.model), self._rows(layout.model)
         # Refuse a prediction that no sample of the scheme allows.
         if not example.is_records:
-            example = type2([1.0], 1 + int(min(scheme.most_running(), MAX_STEPS)))
-        future_event(example, self.steps, self.new_units)
-        return _Asker(**shared, prediction=level, event=(self.steps, self.new_units))
+            example = type2([1.0], 1 + int(min(layout.most_running, MAX_STEPS)))
+        future_event(example, self.steps, new_units)
+        return _Asker(**shared, prediction=level, event=(self.steps, new_units), rows=rows)
+
+    def _rows(self, model: type[Model]) -> Rows:
+        row = self.row or {}
+        for name in model.column_names(list(row)):
+            if name not in row:
+                raise DataError(f"say where the new unit is to run, as in row={{{name!r}: ...}}")
+        rows = Rows.of(model, row)
+        if rows.shape:
+            raise DataError("row must have one value of each column: add an estimator for each")
+        return rows
 
     def stored_options(
         self, group: Any, member: Any, describe: Callable[[JointPrior], object]
@@ -82,6 +120,8 @@ class Bayes(Procedure):
                 "steps": self.steps,
                 "new_units": self.new_units,
             }
+            if self.row is not None:
+                found["row"] = {name: np.asarray(x).item() for name, x in self.row.items()}
         return found
 
 
@@ -93,12 +133,11 @@ class EmpiricalBayes(Bayes):
     marginal: str = "joint"
     hold: str | Sequence[str] = ()
 
-    def group(self, model: type[Model], fixed: dict[str, Real], example: Data) -> "Posteriors":
-        problem = _problem(self.prior, model, fixed, example)
+    def group(self, setting: Setting) -> "Posteriors":
+        group, problem = self._posteriors(setting)
         assert problem.prior is not None
         tuning = plan_tuning(problem.prior, self.marginal, self.hold)
-        is_gamma = pick_method("auto", problem).is_gamma
-        return replace(super().group(model, fixed, example), tuning=tuning, is_gamma=is_gamma)
+        return replace(group, tuning=tuning, is_gamma=pick_method("auto", problem).is_gamma)
 
     def stored_options(
         self, group: Any, member: Any, describe: Callable[[JointPrior], object]
@@ -108,18 +147,33 @@ class EmpiricalBayes(Bayes):
         return super().stored_options(group, member, describe) | own
 
 
-def _problem(
-    prior: PriorLike | None, model: type[Model], fixed: dict[str, Real], data: Data
+def _with_prior(
+    problem: Problem, prior: JointPrior | None, defaults: Defaults | None, data: Data
 ) -> Problem:
-    prior = priors.default(model, data, fixed) if prior is None else prior
-    return Problem(terms_of(data), fixed, model, bind_prior(prior, model, fixed))
+    if defaults is not None:
+        prior = defaults.for_sample(data)
+    elif prior is None:
+        model, fixed = problem.model, problem.fixed
+        prior = bind_prior(priors.default(model, data, fixed), model, fixed)
+    return replace(problem, prior=prior)
+
+
+class _OutlastsAt(Outlasts):
+    rows: Rows = dataclasses.field(kw_only=True)
+
+    def log_size(self, model: Model) -> Real:
+        return super().log_size(self.rows.of_model(model))
 
 
 class _Asker(Member):
-    """`places` and `interval_places` say where its answers are among the group's."""
+    """`places` and `interval_places` say where its answers are among the group's.
+
+    `rows` is where it predicts, as its own model reads that and as the truth does.
+    """
 
     prediction: Real | None = None
     event: tuple[int, int | None] = static(default=(1, None))
+    rows: tuple[Rows, Rows] | None = None
     places: tuple[Place, ...] = static(default=())
     interval_places: tuple[Place, ...] = static(default=())
 
@@ -142,8 +196,9 @@ class Posteriors(Group):
     requests: tuple[Request, ...] = ()
     tuning: Tuning | None = static(default=None)
     is_gamma: bool = static(default=False)
+    defaults: Defaults | None = None
 
-    def completed(self, **fields: Any) -> Self:
+    def completed(self, readers: Sequence[Reader], **fields: Any) -> Self:
         stacks: dict[Hashable, dict[Hashable, Request]] = {}
 
         def place(request: Request) -> tuple[int, int]:
@@ -180,7 +235,7 @@ class Posteriors(Group):
         return [*[Effort(FAST)] * is_quick, *self.method.ladder(self.dim)]
 
     def work(self, terms: Terms, level: int) -> float:
-        problem = self._sized(terms)
+        problem = self.sized(terms)
         asked = [r for r in self.requests for _ in self.targets] + self._forecasts()
         passes = sum(r.passes * np.prod(field_shape(r)) for r in asked)
         searches = 1 + len(asked) * self.method.is_approximation
@@ -191,13 +246,13 @@ class Posteriors(Group):
         )
 
     def span(self, terms: Terms, level: int) -> int:
-        return max(super().span(terms, level), self.method.span(self._sized(terms), level))
+        return max(super().span(terms, level), self.method.span(self.sized(terms), level))
 
     def nodes(self, level: int) -> int:
         return self.method.nodes(self.dim, level)
 
-    def _sized(self, terms: Terms) -> Problem:
-        return Problem(terms, self.fixed, self.model, self.prior)
+    def sized(self, terms: Terms) -> Problem:
+        return replace(super().sized(terms), prior=self.prior)
 
     def _forecasts(self) -> list[Request]:
         return [Forecast(0.5) for m in self.members if getattr(m, "prediction", None) is not None]
@@ -208,7 +263,7 @@ class _Fitting:
 
     def __init__(self, group: Posteriors, data: Data, truth: Model, effort: Effort) -> None:
         self._group, self._data, self._effort, self._truth = group, data, effort, truth
-        self.problem = _problem(group.prior, group.model, group.fixed, data)
+        self.problem = _with_prior(group.problem(terms_of(data)), group.prior, group.defaults, data)
         self._hyperparameters: dict[str, Real] = {}
         self._status: Integer = 0
         if group.tuning is not None:
@@ -257,10 +312,14 @@ class _Fitting:
     def extras(self, member: _Asker, key: Array) -> dict[tuple[str, str], Outcome]:
         found = {}
         if member.prediction is not None:
-            event = future_event(self._data, *member.event)
-            both = self._ask(event, Forecast((1 + np.array([-1.0, 1.0]) * member.prediction) / 2))
+            asked = event = future_event(self._data, *member.event)
+            truth = self._truth
+            if member.rows is not None:
+                asked = _OutlastsAt(**fields_of(event), rows=member.rows[0])
+                truth = member.rows[1].of_model(truth)
+            both = self._ask(asked, Forecast((1 + np.array([-1.0, 1.0]) * member.prediction) / 2))
             # Compared as log-times, since a future record may overflow a float.
-            future = draw_future(key, event, self._truth)
+            future = draw_future(key, event, truth)
             found["prediction", ""] = base.covering(
                 [_item(both, 0), _item(both, 1)], future, jnp.exp
             )

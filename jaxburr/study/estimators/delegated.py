@@ -31,6 +31,7 @@ from jaxburr.study.estimators.relays import search_together
 from jaxburr.study.outlines.calls import Call, Recorder
 from jaxburr.study.outlines.replay import Answered, Asked
 from jaxburr.study.schemes.base import rounded_up
+from jaxburr.study.schemes.layout import Reading
 
 
 class SampleTerms(Terms):
@@ -81,11 +82,14 @@ def twins(calls: Iterable[Call]) -> dict[Hashable, tuple[Group, Terms, int]]:
     found: dict[Hashable, tuple[Group, Terms, int]] = {}
     for call in calls:
         problem, *question = call.example()
-        group = Group(problem.fixed, problem.model)
+        reading = Reading({}, None, problem.frame)
+        group = Group(problem.fixed, problem.model, reading=reading)
         if question:
             earlier = getattr(found.get(_kind(call), [None])[0], "requests", ())
             parts = problem.prior, call.option("method"), (*earlier, question[1])
-            group = Posteriors(problem.fixed, problem.model, *parts, targets=(question[0],))
+            group = Posteriors(
+                problem.fixed, problem.model, *parts, targets=(question[0],), reading=reading
+            )
         found[_kind(call)] = group, problem.terms, call.lanes()
     return found
 
@@ -114,7 +118,8 @@ class Fits:
         wanted = {
             key: (fit.cohort, *fit.searches())
             for key, fit in fits.items()
-            if fit.effort.level == FAST and quick.has_one_start(fit.problem.model)
+            if fit.effort.level == FAST
+            and quick.has_one_start(fit.problem.model, fit.problem.frame)
         }
         finishes = search_together(wanted, self._truth)
         found = {id(fit): fit.finish(finishes.get(key)) for key, fit in fits.items()}

@@ -28,7 +28,15 @@ from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, Shortest
 from jaxburr.numerics.arrays import nan_unless
 from jaxburr.numerics.relay import Finish
-from jaxburr.study.estimators.base import Fitting, Group, Member, Outcome, Procedure
+from jaxburr.study.estimators.base import (
+    Fitting,
+    Group,
+    Member,
+    Outcome,
+    Procedure,
+    Reader,
+    Setting,
+)
 from jaxburr.study.estimators.bootstrap import AT_ONCE, Bootstrapped, Refits
 from jaxburr.study.schemes.base import Simulator
 
@@ -46,12 +54,14 @@ class _Maximiser(Procedure):
     _criterion: ClassVar[Criterion]
     _type: ClassVar[str]
 
-    def group(self, model: type[Model], fixed: dict[str, Real], example: Data) -> Group:
-        self._criterion.check(example)
-        return Likelihoods(fixed, model, self._criterion)
+    def group(self, setting: Setting) -> Group:
+        self._criterion.check(setting.layout.example)
+        if (reading := setting.reading()) is not None:
+            self._criterion.check_model(setting.problem())
+        return Likelihoods(setting.fixed, setting.model, self._criterion, reading=reading)
 
-    def member(self, name: str, scheme: Simulator) -> Member:
-        member = super().member(name, scheme)
+    def member(self, name: str, setting: Setting) -> Member:
+        member = super().member(name, setting)
         if member.kind in bootstraps.KINDS and member.interval is not None:
             count = bootstraps.sample_count(self.bootstrap, member.interval)
             return Bootstrapped(**fields_of(member), samples=count)
@@ -87,8 +97,8 @@ class MPS(_Maximiser):
 class Likelihoods(Group):
     criterion: Criterion = dataclasses.field(default_factory=Criterion)
 
-    def completed(self, **fields: object) -> Self:
-        group = super().completed(**fields)
+    def completed(self, readers: Sequence[Reader], **fields: object) -> Self:
+        group = super().completed(readers, **fields)
         # A cohort shares one likelihood, and other terms must stay out of its searches.
         return group if self.criterion == Criterion() else replace(group, cohort=-1 - group.cohort)
 
@@ -101,7 +111,7 @@ class Likelihoods(Group):
     def work(self, terms: Terms, level: int) -> float:
         profiles = sum(m.has_intervals() and m.kind == "profile" for m in self.members)
         passes = profiles * len(self.targets) * confidence.PROFILE_PASSES
-        refits = self._samples() * bootstraps.refit_work(Problem(terms, self.fixed, self.model))
+        refits = self._samples() * bootstraps.refit_work(self.sized(terms))
         return super().work(terms, level) + passes * terms.rows() + refits
 
     def span(self, terms: Terms, level: int) -> int:
@@ -117,7 +127,8 @@ class Likelihoods(Group):
 
 class _Fitting:
     def __init__(self, group: Likelihoods, data: Data, effort: Effort) -> None:
-        self.problem = Problem(group.criterion.terms(terms_of(data)), group.fixed, group.model)
+        observed = group.problem(terms_of(data))
+        self.problem = replace(observed, terms=group.criterion.terms(observed.terms))
         self._group, self._level = group, effort.level
 
     def searches(self) -> tuple[Problem, list[Searches]]:

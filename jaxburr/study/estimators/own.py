@@ -25,12 +25,20 @@ from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer
 from jaxburr.numerics.arrays import first_failure, flag
 from jaxburr.numerics.relay import Finish
-from jaxburr.study.estimators.base import Fitting, Group, Member, Outcome, Procedure
+from jaxburr.study.estimators.base import (
+    Fitting,
+    Group,
+    Member,
+    Outcome,
+    Procedure,
+    Reader,
+    Setting,
+)
 from jaxburr.study.estimators.delegated import Fits, Noting, SampleTerms, twins
 from jaxburr.study.outlines.calls import Call, Recorder
 from jaxburr.study.outlines.outline import Outlines, outline
 from jaxburr.study.outlines.replay import Known, replay
-from jaxburr.study.schemes.base import Simulator
+from jaxburr.study.schemes.layout import Layout, with_modes_alone
 
 # Operations on single numbers that cost as much as one evaluation of a family.
 _OPERATIONS = 50
@@ -65,11 +73,11 @@ class Estimator(Procedure):
         if self.ks is not None:
             raise DataError("an Estimator gives no fitted distribution for `ks` to test")
 
-    def group(self, model: type[Model], fixed: dict[str, Real], example: Data) -> Group:
-        return _Functions({}, model, example)
+    def group(self, setting: Setting) -> Group:
+        return _Functions({}, setting.model, setting.layout)
 
-    def member(self, name: str, scheme: Simulator) -> Member:
-        return _Function(**fields_of(super().member(name, scheme)), fn=self.fn)
+    def member(self, name: str, setting: Setting) -> Member:
+        return _Function(**fields_of(super().member(name, setting)), fn=self.fn)
 
     def stored_options(
         self, group: Any, member: Any, describe: Callable[[JointPrior], object]
@@ -93,7 +101,7 @@ class _Function(Member):
 class _Functions(Group):
     """All of a study's functions for one family, so that equal fits among them are made once."""
 
-    example: Data | None
+    layout: Layout | None = static()
     outlines: Any = None
 
     hides_size = False
@@ -102,15 +110,18 @@ class _Functions(Group):
     def dim(self) -> int:
         return 1  # to which `Fits` scales its doubts
 
-    def completed(self, **fields: Any) -> Self:
-        assert self.example is not None
+    def completed(self, readers: Sequence[Reader], **fields: Any) -> Self:
+        assert self.layout is not None
         traces: list[core.ClosedJaxpr] = []
         members = []
         for member in fields["members"]:
-            targets = (_callable(phi, self.model) for phi in fields["targets"])
+            targets = (
+                _callable(phi, self.model, reader, self.layout.is_plain)
+                for phi, reader in zip(fields["targets"], readers, strict=True)
+            )
             try:
                 own, limits = zip(
-                    *(_trace(member.fn, self.example, t) for t in targets), strict=True
+                    *(_trace(member.fn, self.layout, t) for t in targets), strict=True
                 )
                 if any(limits) != all(limits):
                     raise DataError("its function must give an interval for every target, or none")
@@ -119,7 +130,7 @@ class _Functions(Group):
             members.append(replace(member, fn=None, first=len(traces), has_limits=limits[0]))
             traces += own
         fields["members"] = tuple(members)
-        return replace(self, **fields, example=None, outlines=Outlines.of(traces))
+        return replace(self, **fields, layout=None, outlines=Outlines.of(traces))
 
     def begin(self, data: Data, truth: Model, effort: Effort) -> Fitting:
         return _Fitting(self, data, Fits(self._calls(), truth, effort))
@@ -152,7 +163,8 @@ class _Fitting:
         self.problem, self._targets = Problem(terms_of(data), {}, group.model), group.targets
         self._invalid = flag(~terms_of(data).is_consistent(), Status.INVALID_INPUT)
         # The functions were traced on the scheme's own rows, without the study's padding.
-        pairs = zip(jax.tree.leaves(data), group.outlines.parts[0].code.jaxpr.invars, strict=True)
+        leaves = jax.tree.leaves(with_modes_alone(terms_of(data)))
+        pairs = zip(leaves, group.outlines.parts[0].code.jaxpr.invars, strict=True)
         self._results = replay(group.outlines, [x[: var.aval.size] for x, var in pairs], fits)
 
     def searches(self) -> None:
@@ -188,19 +200,21 @@ class _Fitting:
         return Answer(jnp.asarray(value.value), 0.0, status, doubt)
 
 
-def _trace(fn: Callable[..., Any], example: Data, phi: Functional) -> tuple[core.ClosedJaxpr, bool]:
+def _trace(
+    fn: Callable[..., Any], layout: Layout, phi: Functional
+) -> tuple[core.ClosedJaxpr, bool]:
     """Its results are each number with its status, and then the statuses that it requires."""
     counts = []
 
-    def run(recorder: Recorder, data: Data) -> object:
-        terms = SampleTerms(**fields_of(terms_of(data)))
-        noting = Noting(recorder, terms, terms_of(example))
+    def run(recorder: Recorder, sample: Terms) -> object:
+        data = layout.data_of(SampleTerms(**fields_of(sample)))
+        noting = Noting(recorder, terms_of(data), terms_of(layout.example))
         with delegating(noting):
-            numbers = _numbers(fn(Data(terms, data.scheme), phi))
+            numbers = _numbers(fn(data, phi))
         counts.append(len(numbers))
         return numbers, noting.required
 
-    return outline(run, (example,), "its function"), counts[0] > 1
+    return outline(run, (layout.example_terms(),), "its function"), counts[0] > 1
 
 
 def _numbers(result: Any) -> list[tuple[Array, Integer]]:
@@ -263,9 +277,26 @@ class _WrittenTarget(Formula):
         return dist
 
 
-def _callable(phi: Functional, model: type[Model]) -> Functional:
+class _ReadTarget(Functional):
+    """Models read a row each in its own way, so it is read anew for any other than its own."""
+
+    phi: Functional
+    model: type[Model] = static()
+    reader: Reader = static()
+
+    def __call__(self, dist: Model) -> Real:
+        return self.for_model(type(dist)).value(dist)
+
+    def for_model(self, model: type[Model]) -> Functional:
+        return self.phi if model is self.model else self.reader(model)
+
+    def label(self) -> str:
+        return self.phi.label()
+
+
+def _callable(phi: Functional, model: type[Model], reader: Reader, is_plain: bool) -> Functional:
     if isinstance(phi, Parameter):
         return unchecked(_NamedTarget, **fields_of(phi))
-    if isinstance(phi, Formula):
+    if isinstance(phi, Formula) and is_plain:
         return unchecked(_WrittenTarget, **fields_of(phi), model=model)
-    return phi
+    return phi if callable(phi) else _ReadTarget(phi, model, reader)

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from jaxburr.classical import quick
 from jaxburr.classical.quick import Searches
+from jaxburr.compiling.record import ranges_of
 from jaxburr.compiling.traced import is_traced
 from jaxburr.model.base import Model, count_starts
 from jaxburr.model.problem import Problem
@@ -31,7 +32,14 @@ def search_together(
         relay.sort(key=lambda entry: len(entry[2][0].pulls))
         problem = relay[0][1]
         # The truth is the start for a model that has no starting values of its own.
-        hint = truth if type(truth) is problem.model and not count_starts(problem.model) else None
+        hint = truth if _is_of(truth, problem) and not count_starts(problem.model) else None
         finishes = iter(quick.search_quickly(problem, [s for *_, own in relay for s in own], hint))
         found |= {name: [next(finishes) for _ in own] for name, _, own in relay}
     return found
+
+
+def _is_of(truth: Model, problem: Problem) -> bool:
+    """A model that is built for the data is known by its name and parameters, in any process."""
+    own, model = type(truth), problem.model
+    is_alike = own.__name__ == model.__name__ and ranges_of(own).keys() == ranges_of(model).keys()
+    return own is model or (is_alike and problem.frame is not None)

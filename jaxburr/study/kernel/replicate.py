@@ -1,6 +1,7 @@
 """One replication of a study, as a pure function: simulate, then estimate."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,8 @@ from jaxburr.study.estimators.base import (
     outcome,
 )
 from jaxburr.study.estimators.relays import search_together
-from jaxburr.study.plan import Drawn, Plan
+from jaxburr.study.plan import Plan
+from jaxburr.study.truth import realised
 
 # (what, target, estimator); "what" is truth, estimate, interval, prediction, ks or hyperparameter.
 Unit = tuple[str, str, str]
@@ -32,11 +34,10 @@ Unit = tuple[str, str, str]
 def simulate(plan: Plan, seed: Integer, index: Integer) -> tuple[Model, Data, Array]:
     """The truth and the data of a replication, and a key for its future."""
     key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), index)
-    truth = plan.truth
     truth_key, data_key, future_key = jax.random.split(key, 3)
-    if isinstance(truth, Drawn):
-        truth = truth.prior.draw(truth_key, truth.family, truth.fixed)
-    return truth, plan.scheme.sample(data_key, truth.at(NO_COLUMNS)), future_key
+    truth = realised(plan.truth, truth_key)
+    source: Any = truth if plan.scheme.takes_models else truth.at(NO_COLUMNS)
+    return truth, plan.scheme.sample(data_key, source), future_key
 
 
 def replicate(plan: Plan, seed: Integer, index: Integer, effort: Effort) -> dict[Unit, Outcome]:
@@ -52,7 +53,8 @@ def replicate(plan: Plan, seed: Integer, index: Integer, effort: Effort) -> dict
     for n, (group, fit) in enumerate(zip(plan.groups, fits, strict=True)):
         fit.finish(finishes.get(n))
         if isinstance(fit, Resampling):
-            fit.resample(plan.scheme, future_key)
+            scheme = plan.scheme.reading(group.reading.encoded) if group.reading else plan.scheme
+            fit.resample(scheme, future_key)
         for member in group.members:
             for name, phi, value in zip(plan.target_names, group.targets, truths, strict=True):
                 answer = fit.estimate(member, phi)
@@ -76,7 +78,7 @@ def _search_together(
     wanted = {
         n: (group.cohort, *searches)
         for n, (group, fit) in enumerate(zip(groups, fits, strict=True))
-        if quick.has_one_start(group.model) and (searches := fit.searches())
+        if quick.has_one_start(group.model, group.frame) and (searches := fit.searches())
     }
     return search_together(wanted, truth)
 

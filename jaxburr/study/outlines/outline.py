@@ -5,17 +5,16 @@ an outline is a cheap key to the cache, and lets a study choose how hard each fi
 """
 
 import dataclasses
-import functools
 import hashlib
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.extend import core
 
+from jaxburr.compiling.cache import software
 from jaxburr.compiling.code import Code, advising
 from jaxburr.compiling.identity import identify
 from jaxburr.compiling.record import Record, static
@@ -162,7 +161,5 @@ def _hashed(parts: Iterable[bytes]) -> str:
     return hashlib.sha256(b"".join(parts)).hexdigest()[:32]
 
 
-@functools.cache
 def _software() -> str:
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return f"jax {jax.__version__}, jaxburr {_hashed(path.read_bytes() for path in sources)}"
+    return f"jax {jax.__version__}, jaxburr {software()[0][:32]}"

@@ -93,11 +93,11 @@ def _pack(contents: Any) -> bytes:
 @functools.lru_cache(maxsize=8)
 def _unpack(parcel: bytes) -> Job:
     arguments, numbers, description, pace = pickle.loads(parcel)
-    plan = make_plan(*arguments)
+    plan = make_plan(*arguments)[0]
     own, structure = jax.tree.flatten(plan)
     if list(map(np.shape, own)) == list(map(np.shape, numbers)):
         plan = jax.tree.unflatten(structure, numbers)
-    if change := difference(description, describe(plan, arguments[3], arguments[1])):
+    if change := difference(description, describe(plan, arguments[3], *arguments[1:3])):
         raise DataError(
             f"a worker sees another study: {change}. Give the workers the same code, and do not "
             "change what your functions use after making the study"

@@ -9,7 +9,7 @@ from jaxburr.compiling.record import Record, ranges_of
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError
 from jaxburr.model import checks
-from jaxburr.model.base import Distribution
+from jaxburr.model.base import Distribution, Row
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.family import Family
 
@@ -28,6 +28,9 @@ class Scheme(Record):
     ...         t = dist.sample(key, self.n)
     ...         return from_events(jnp.minimum(t, self.time), t <= self.time)
     """
+
+    # Whether `sample` takes a model's instance, and not the distribution at one row.
+    takes_models: ClassVar[bool] = False
 
     def sample(self, key: Array, dist: Family) -> Data:
         """One sample from `dist`, drawn with a JAX random key.
@@ -65,6 +68,10 @@ class Simulator(Scheme):
 
     def padded(self, rows: int) -> "Simulator":
         """The same samples in this many rows, of which the last have weight 0."""
+        return self
+
+    def reading(self, encoded: Row) -> "Simulator":
+        """The same tests of a model that reads their rows as these."""
         return self
 
 

@@ -3,14 +3,22 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
+from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import static
 from jaxburr.compiling.traced import is_traced
+from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError
+from jaxburr.model.base import Model
+from jaxburr.model.data import Data, terms_of
 from jaxburr.model.data.columns import Column, Labels, as_column, label, listing
 from jaxburr.model.data.grouping import GROUP
-from jaxburr.study.schemes.base import Scheme
+from jaxburr.model.functionals import field_shape
+from jaxburr.model.likelihood import Terms
+from jaxburr.study.schemes.base import Scheme, Simulator
+from jaxburr.study.schemes.layout import Layout
 
 _Items = tuple[tuple[str, float | str], ...]
 _PAIRS = '[({"celsius": 60}, jb.schemes.Type1(20, 1000.0)), ...]'
@@ -24,6 +32,8 @@ class ByRow(Scheme):
 
     schemes: tuple[Scheme, ...]
     _rows: tuple[_Items, ...] = static()
+
+    takes_models = True
 
     def __init__(self, tests: Iterable[tuple[Mapping[str, Any], Scheme]]) -> None:
         pairs = list(tests) if isinstance(tests, Iterable) else []
@@ -48,6 +58,18 @@ class ByRow(Scheme):
         """With a value for each of `rows`."""
         rows = self.rows
         return {name: as_column([row[name] for row in rows], name) for name in rows[0]}
+
+    def sample(self, key: Array, dist: Model) -> Data:
+        """One sample from a model's instance, with the rows, and any modes, as its columns."""
+        if not isinstance(dist, Model) or field_shape(dist):
+            raise DataError(f"expected one distribution or one instance of a model, got {dist!r}")
+        layout = layout_of(self, type(dist))
+        terms = _drawn(layout.simulator, key, dist)
+        return layout.data_of(layout.trimmed(terms if is_traced(terms) else jax.device_get(terms)))
+
+    def simulator(self, model: type[Model]) -> Simulator:
+        """The form in which kernels draw from this model."""
+        return layout_of(self, model).simulator
 
     def __repr__(self) -> str:
         return f"ByRow({list(zip(self.rows, self.schemes, strict=True))})"
@@ -84,6 +106,17 @@ def as_scheme(given: object) -> Scheme:
     if not isinstance(given, Scheme):
         raise DataError(f"scheme must be such as jb.schemes.Type2(n=50, r=40), got {given!r}")
     return given
+
+
+def layout_of(scheme: Scheme, model: type[Model]) -> Layout:
+    if isinstance(scheme, ByRow):
+        return Layout(model, scheme.schemes, scheme.columns())
+    return Layout(model, [scheme], None)
+
+
+@kernel("a sample")
+def _drawn(simulator: Simulator, key: Array, instance: Any) -> Terms:
+    return terms_of(simulator.sample(key, instance))
 
 
 def _items(row: object) -> _Items:

@@ -20,31 +20,46 @@ from jaxburr.compiling.identity import identify, is_ours
 from jaxburr.compiling.record import fields_of, ranges_of, unchecked
 from jaxburr.compiling.types import Array, Real
 from jaxburr.model import losses
-from jaxburr.model.base import NO_COLUMNS, Model
+from jaxburr.model.base import NO_COLUMNS, Model, Row
+from jaxburr.model.composite.built import Built
+from jaxburr.model.composite.functionals import At, Exceeds
+from jaxburr.model.covariates.binding import encoded
 from jaxburr.model.family import Family
-from jaxburr.model.functionals import Functional, Parameter
+from jaxburr.model.functionals import Functional, FunctionalLike, Parameter
 from jaxburr.model.joint_prior import Factor, JointPrior
+from jaxburr.model.priors.standard import Combination
 from jaxburr.study.estimators.base import Group, Member, Procedure
-from jaxburr.study.plan import Drawn, Plan
-from jaxburr.study.schemes.base import Scheme
+from jaxburr.study.plan import Plan
+from jaxburr.study.schemes.arranged import Arranged
+from jaxburr.study.schemes.base import Scheme, Simulator
+from jaxburr.study.schemes.by_row import ByRow
+from jaxburr.study.schemes.layout import one_unit_each
 from jaxburr.study.schemes.outlined import Outlined
 from jaxburr.study.summary.report import strict
+from jaxburr.study.truth import Drawn, realised
 
 # Changing any of these makes stored studies with users' code impossible to resume.
 _OFFSETS = np.array([0.0, 0.11, -0.23, 0.47, -0.71, 1.3, -1.7, 2.9, -4.3, 7.1, -9.7])
 _TIMES = np.array([1.3e-6, 2.3e-3, 0.071, 0.53, 1.9, 17.0, 430.0, 2.9e4, 3.7e7])
 _RATIOS = np.array([-0.6, 0.13, 0.83, 1.07, 1.9, 11.0])
 _TOLERANCE = 1e-8
+# The coefficient of a column may be multiplied by hundreds, so it is moved less.
+_NEARER = 0.01
+_MOST_ROWS = 16
 
 
 def describe(
-    plan: Plan, estimators: Mapping[str, Procedure], scheme: Scheme | None = None
+    plan: Plan,
+    estimators: Mapping[str, Procedure],
+    scheme: Scheme | None = None,
+    given: Mapping[str, FunctionalLike] | None = None,
 ) -> dict[str, Any]:
     """Functions are taken from the plan, which holds them as they were when the study was made.
 
-    `scheme` is the one that the user gave, where the plan holds its outline.
+    `scheme` and the targets in `given` are as the user gave them, where the plan holds the outline
+    of a scheme, or rows as a model reads them.
     """
-    probes = _Probes(plan)
+    probes, given = _Probes(plan, scheme), given or {}
     if isinstance(plan.truth, Drawn):
         truth = {"type": "FromPrior", "family": probes.family(plan.family)}
         truth |= {"fixed": _values(plan.truth.fixed)}
@@ -56,8 +71,11 @@ def describe(
     return strict(
         {
             "truth": truth,
-            "scheme": probes.scheme(scheme or plan.scheme),
-            "targets": {name: probes.target(phi) for name, phi in targets},
+            "scheme": probes.design(scheme or plan.scheme),
+            "targets": {
+                name: probes.target(phi, given.get(name, given.get(name.rpartition("[")[0])))
+                for name, phi in targets
+            },
             "estimators": {n: probes.estimator(e, *places[n]) for n, e in estimators.items()},
         }
     )
@@ -127,9 +145,21 @@ def _values(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _fields(record: Any) -> dict[str, Any]:
+    if isinstance(record, Built):
+        return _values(fields_of(record))
     return _values(
         {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
     )
+
+
+def _spread(rows: Row) -> Row:
+    """A few of a design's rows, from the first to the last."""
+    some = lambda x: x[np.unique(np.linspace(0, len(x) - 1, _MOST_ROWS).astype(int))]
+    return jax.tree.map(some, dict(rows))
+
+
+def _row(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {str(name): np.asarray(x).tolist() for name, x in row.items()}
 
 
 def _is_built_in(record: object) -> bool:
@@ -157,15 +187,18 @@ def _custom(f: Callable[..., Real], *points: Any, **more: Any) -> dict[str, Any]
 class _Probes:
     """Describes the parts of one plan. Probe distributions lie around the truth, near and far."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, scheme: Scheme | None) -> None:
         self.plan = plan
+        self._columns = scheme.columns() if isinstance(scheme, ByRow) else {}
 
     def distributions(self, family: type[Model]) -> Model:
         truth = self.plan.truth
         known = truth.fixed if isinstance(truth, Drawn) else _fields(truth)
-        values = {}
+        values, is_model = {}, not issubclass(family, Family)
+        if is_model and isinstance(truth, Drawn):
+            known = _fields(realised(truth, jax.random.key(0, impl="threefry2x32")))
         for n, (name, constraint) in enumerate(ranges_of(family).items()):
-            offsets = np.append(0.0, np.roll(_OFFSETS[1:], n))
+            offsets = np.append(0.0, np.roll(_OFFSETS[1:], n)) * (_NEARER if is_model else 1.0)
             lower, upper = constraint.lower, constraint.upper
             centre = known.get(name) if family is self.plan.family else None
             if upper is not None and lower is not None:
@@ -179,28 +212,50 @@ class _Probes:
     def family(self, family: type[Model]) -> Any:
         if is_ours(family):
             return family.__name__
-        return _custom(
-            lambda dist: Family.logsf(dist.at(NO_COLUMNS), _TIMES),
-            self.distributions(family),
-            name=family.__name__,
-            ranges={name: [c.lower, c.upper] for name, c in ranges_of(family).items()},
-        )
+        rows, dists = encoded(family, one_unit_each(self._columns)), self.distributions(family)
+        ranges = {name: [c.lower, c.upper] for name, c in ranges_of(family).items()}
 
-    def scheme(self, given: Scheme) -> dict[str, Any]:
+        def at(dist: Any, row: Row = NO_COLUMNS) -> Array:
+            return Family.logsf(dist.at(row), _TIMES)
+
+        at_rows = lambda dist: jax.vmap(at, (None, 0))(dist, _spread(rows))
+        found = _custom(at_rows if rows else at, dists, name=family.__name__, ranges=ranges)
+        # The name of a model that is built from parts has its formulas, columns and modes.
+        return found | ({"model": family.__name__} if issubclass(family, Built) else {})
+
+    def design(self, given: Scheme) -> dict[str, Any]:
+        simulator = self.plan.scheme
+        if not isinstance(simulator, Arranged):
+            return self.scheme(given, simulator)
+        if not isinstance(given, ByRow):
+            return self.scheme(given, simulator.test(0))
+        tests = {
+            str(n + 1): {"row": row, "scheme": self.scheme(scheme, simulator.test(n))}
+            for n, (row, scheme) in enumerate(zip(given.rows, given.schemes, strict=True))
+        }
+        return {"type": "ByRow", "tests": tests}
+
+    def scheme(self, given: Scheme, simulator: Simulator) -> dict[str, Any]:
         if is_ours(type(given)):
             found = _named(given)
             for name, dist in fields_of(given).items():
                 if isinstance(dist, Model):
                     found[name] = {"family": self.family(type(dist)), "parameters": _fields(dist)}
             return found
-        assert isinstance(self.plan.scheme, Outlined)
+        assert isinstance(simulator, Outlined)
         found = {"type": "custom", "name": type(given).__name__, "fields": _fields(given)}
-        return found | {"traced": self.plan.scheme.outlines.fingerprint([0])}
+        return found | {"traced": simulator.outlines.fingerprint([0])}
 
-    def target(self, phi: Functional) -> Any:
-        if isinstance(phi, Parameter):
-            return phi.name
-        return _built_in(phi) or _custom(phi.value, self.distributions(self.plan.family))
+    def target(self, phi: Functional, given: object) -> Any:
+        probed = lambda: _custom(phi.value, self.distributions(self.plan.family))
+        if isinstance(given, Exceeds):
+            return {"type": "Exceeds", "first": _row(given.first), "second": _row(given.second)}
+        if isinstance(given, At):
+            inner = given.phi
+            is_plain = isinstance(inner, Functional) and not isinstance(inner, At | Exceeds)
+            what = inner if isinstance(inner, str) else is_plain and _built_in(inner)
+            return {"type": "At", "phi": what or probed(), "row": _row(given.row)}
+        return phi.name if isinstance(phi, Parameter) else _built_in(phi) or probed()
 
     def loss(self, loss: losses.Loss) -> dict[str, Any]:
         truths = np.repeat(_TIMES, _RATIOS.size)
@@ -213,12 +268,18 @@ class _Probes:
         def custom(factor: Factor) -> dict[str, Any]:
             def at(dist: Family) -> Array:
                 key = jax.random.key(0, impl="threefry2x32")
-                draws = factor.draw(key, fixed) if drawn else {}
+                known = fields_of(dist) if factor.prior.depends_on else fixed
+                draws = factor.draw(key, known) if drawn else {}
                 return jnp.stack([factor.log_density(dist), *(draws[n] for n in sorted(draws))])
 
             return _custom(at, self.distributions(family))
 
-        return {",".join(f.names): _built_in(f.prior) or custom(f) for f in prior.factors}
+        def described(factor: Factor) -> dict[str, Any]:
+            # Its numbers come from least squares, and may differ by rounding between machines.
+            is_worked_out = isinstance(factor.prior, Combination)
+            return (None if is_worked_out else _built_in(factor.prior)) or custom(factor)
+
+        return {",".join(factor.names): described(factor) for factor in prior.factors}
 
     def estimator(self, given: Procedure, group: Group, member: Member) -> dict[str, Any]:
         """Options that are not in use are left out, as any that a later version adds will be."""
