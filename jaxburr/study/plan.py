@@ -106,6 +106,14 @@ def make_plan(
     return Plan(source, layout.simulator, phis, completed, tuple(own)), layout
 
 
+def layout_for(model: ModelLike, scheme: Scheme) -> Layout:
+    """For a truth with the parameters that this model has on the scheme's samples."""
+    columns = scheme.columns() if isinstance(scheme, ByRow) else {}
+    layout = layout_of(scheme, bound_on(model, one_unit_each(columns), bool(columns)))
+    # A formula such as center(x) depends on how often each row comes in a sample.
+    return layout if (family := layout.bind(model)) is layout.model else layout_of(scheme, family)
+
+
 def _truth(truth: Model | FromPrior, given: SchemeLike) -> tuple[Model | Drawn, Layout]:
     if not isinstance(truth, FromPrior):
         if not isinstance(truth, Model) or field_shape(truth):
@@ -114,12 +122,8 @@ def _truth(truth: Model | FromPrior, given: SchemeLike) -> tuple[Model | Drawn, 
                 f"got {truth!r}"
             )
         return truth, layout_of(as_scheme(given), type(truth))
-    scheme = as_scheme(given)
-    columns = scheme.columns() if isinstance(scheme, ByRow) else {}
-    layout = layout_of(scheme, bound_on(truth.family, one_unit_each(columns), bool(columns)))
-    # A formula such as center(x) depends on how often each row comes in a sample.
-    if (family := layout.bind(truth.family)) is not layout.model:
-        layout = layout_of(scheme, family)
+    layout = layout_for(truth.family, as_scheme(given))
+    family = layout.model
     fixed = check_fixed(family, truth.fixed)
     drawn = Drawn(bind_prior(truth.prior, family, fixed), fixed, family)
     jax.eval_shape(lambda: drawn.prior.draw(jax.random.key(0), family, fixed))

@@ -9,7 +9,6 @@ from scipy import optimize, stats
 import jaxburr as jb
 from jaxburr.compiling.direct.translation import translate
 from jaxburr.model.data import terms_of
-from jaxburr.study.schemes.outlined import as_simulator
 
 S = jb.schemes
 SAMPLES = 3000
@@ -161,7 +160,7 @@ def simulated(scheme):
         data = simulator.padded(16).sample(key, Partly(p))
         return terms_of(data).is_consistent(), *data.rows()
 
-    simulator, seeds = as_simulator(scheme, Partly), np.arange(SAMPLES, dtype=np.uint32)
+    simulator, seeds = scheme.as_simulator(Partly), np.arange(SAMPLES, dtype=np.uint32)
     program = translate(jax.make_jaxpr(jax.vmap(draw, (None, 0)))(np.float64(1), seeds))
     return lambda p: map(np.asarray, program(np.float64(p), seeds))
 

@@ -56,9 +56,13 @@ def at_risk(leaving: np.ndarray) -> np.ndarray:
 
 def check_repeatable(data: Data, user: str, advice: str) -> None:
     """Refuse a sample of lifetimes that `design_of` cannot repeat. `user` is who wanted to."""
+    if data.n_truncated:
+        raise DataError(
+            f"{user} does not take right-truncated data, which do not say how many units went "
+            f"unrecorded: {advice}"
+        )
     if is_inspected(data):
-        ends, first, last = _inspections(data)
-        if data.n_late or np.any((last < ends.size) & (last != first + 1)):
+        if not is_inspected_together(data):
             raise DataError(
                 f"{user} takes left- or interval-censored data only if all units were inspected "
                 "from new at the same times, since otherwise the data do not say when each would "
@@ -74,15 +78,28 @@ def design_of(data: Data, cum_hazard: Callable[[np.ndarray], np.ndarray]) -> Des
     observed = Sample(y, cum_hazard(y), failed, leaving)
     if is_inspected(data):
         return _grouped(observed)
+    if (removed := removals(data)) is None:
+        return _independent(data, observed)
+    label = "Type-II samples" if data.n_right else "complete samples"
+    label = "progressive Type-II samples" if data.scheme == "progressive" else label
+    return _progressive(label, observed, removed, data.n_left)
+
+
+def removals(data: Data) -> np.ndarray | None:
+    """The units that left at each failure, if the test ran to a number of failures."""
     if data.scheme == "progressive":
         _, used, weights = map(np.asarray, terms_of(data).points)
-        removed = weights[used > 0] - 1
-        return _progressive("progressive Type-II samples", observed, removed, data.n_left)
+        return weights[used > 0] - 1
+    _, failed, leaving = by_time(terms_of(data))
     if not data.n_late and failed[-1] > 0 and np.array_equal(failed[:-1], leaving[:-1]):
-        removed = np.append(np.zeros(data.n_failures - 1), data.n_right)
-        label = "Type-II samples" if data.n_right else "complete samples"
-        return _progressive(label, observed, removed, 0)
-    return _independent(data, observed)
+        return np.append(np.zeros(data.n_failures - 1), data.n_right)
+    return None
+
+
+def is_inspected_together(data: Data) -> bool:
+    """Whether all units may have been inspected from new, at the same times."""
+    ends, first, last = _inspections(data)
+    return not (data.n_late or np.any((last < ends.size) & (last != first + 1)))
 
 
 def is_inspected(data: Data) -> bool:
@@ -105,23 +122,46 @@ def _life_table(data: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.log(ends[1:]), failed[1:], leaving[1:]
 
 
-def _censoring_law(censored: np.ndarray, observed: Sample) -> tuple[np.ndarray, np.ndarray]:
+def _censoring_law(
+    censored: np.ndarray, failed: np.ndarray, leaving: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The reversed Kaplan-Meier estimate: its cumulative hazard, and its masses with "never"."""
-    chance = censored / np.where(censored > 0, at_risk(observed.leaving) - observed.failed, 1.0)
+    chance = censored / np.where(censored > 0, at_risk(leaving) - failed, 1.0)
     hazard = np.cumsum(-np.log(np.maximum(1 - chance, 1e-30)))
     return hazard, -np.diff(np.concatenate([[1.0], np.exp(-hazard), [0.0]]))
 
 
+def _entering(data: Data, y: np.ndarray) -> np.ndarray:
+    """The units that came under observation at each of the data's distinct log-times."""
+    times, _, weight = map(np.asarray, terms_of(data).points)
+    return np.bincount(np.searchsorted(y, times[weight < 0]), -weight[weight < 0], y.size)
+
+
+def censoring_of(data: Data) -> tuple[np.ndarray, np.ndarray]:
+    """Distinct log-times, and the cumulative hazard of being censored by each."""
+    y, failed, leaving = by_time(terms_of(data))
+    return y, _censoring_law(leaving + _entering(data, y) - failed, failed, leaving)[0]
+
+
+def cell_chances(level: np.ndarray, failed: np.ndarray, leaving: np.ndarray) -> np.ndarray:
+    """Of being found failed at each inspection, and then of being withdrawn at each.
+
+    `level` has the cumulative hazard at the inspections on its last axis.
+    """
+    staying = np.append(1.0, np.exp(-_censoring_law(leaving - failed, failed, leaving)[0][:-1]))
+    alive = np.exp(-level)
+    # Whoever outlives the last inspection is censored there.
+    both = -np.diff(alive, prepend=1.0) * staying, -np.diff(staying, append=0.0) * alive
+    chances = np.maximum(np.concatenate(both, axis=-1), 0.0)
+    return chances / chances.sum(axis=-1, keepdims=True)
+
+
 def _grouped(observed: Sample) -> Design:
     y, level, failed, leaving = observed
-    staying = np.append(1.0, np.exp(-_censoring_law(leaving - failed, observed)[0][:-1]))
-    alive = np.append(1.0, np.exp(-level))
-    # Whoever outlives the last inspection is censored there.
-    chances = np.append(-np.diff(alive) * staying, -np.diff(staying, append=0.0) * alive[1:])
-    chances, units = np.maximum(chances, 0.0), round(leaving.sum())
+    chances, units = cell_chances(level, failed, leaving), round(leaving.sum())
 
     def draw(rng: np.random.Generator) -> Sample:
-        failures, withdrawn = np.split(rng.multinomial(units, chances / chances.sum()), 2)
+        failures, withdrawn = np.split(rng.multinomial(units, chances), 2)
         return Sample(y, level, failures, failures + withdrawn)
 
     return Design("samples with the same inspections", observed, 0, draw, grouped=True)
@@ -144,10 +184,9 @@ def _independent(data: Data, observed: Sample) -> Design:
     For a test that stopped at a set time, that is the very same design.
     """
     y, level, failed, leaving = observed
-    times, _, weight = map(np.asarray, terms_of(data).points)
-    entering = np.bincount(np.searchsorted(y, times[weight < 0]), -weight[weight < 0], y.size)
+    entering = _entering(data, y)
     censored = leaving + entering - failed
-    censoring, masses = _censoring_law(censored, observed)
+    censoring, masses = _censoring_law(censored, failed, leaving)
     ends = np.append(level, np.inf)
     entries = np.repeat(np.arange(y.size), np.rint(entering).astype(int))
     starts = np.append(np.zeros(ends.size), level[entries])

@@ -14,12 +14,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxburr.classical.bootstrap import designs, sources
+from jaxburr.classical.bootstrap import designs, rows, sources
+from jaxburr.classical.bootstrap.pools import Observed
 from jaxburr.classical.bootstrap.refits import Parent, Statistics, refit_all, statistic
-from jaxburr.classical.bootstrap.sources import RecordValues, Sampler, Simulated, Source
+from jaxburr.classical.bootstrap.sources import (
+    Convertible,
+    RecordValues,
+    Sampler,
+    Simulated,
+    Source,
+)
 from jaxburr.classical.effort import FAST, FINE, STANDARD
 from jaxburr.classical.estimates import delta_method
 from jaxburr.classical.existence import Maximum
+from jaxburr.classical.quick import has_one_start
 from jaxburr.classical.results import Interval, settle, whole_number
 from jaxburr.classical.search import search_work
 from jaxburr.compiling.kernel import How, bounded_job, kernel, tier_for
@@ -27,7 +35,8 @@ from jaxburr.compiling.record import Record, is_valid, static
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.errors import DataError, EstimationWarning, Status
-from jaxburr.model.base import Model, count_starts
+from jaxburr.model.base import Model, Row
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.data import Data
 from jaxburr.model.functionals import Functional, common_shape, field_element
 from jaxburr.model.problem import Problem
@@ -85,7 +94,7 @@ def sample_count(count: int | None, level: Real) -> int:
 
 def refit_work(problem: Problem) -> float:
     """Evaluations of the family for one sample."""
-    if count_starts(problem.model) > 1:
+    if not has_one_start(problem.model, problem.frame):
         return search_work(problem)
     return _QUICK_PASSES * problem.terms.rows()
 
@@ -187,14 +196,26 @@ def _batches(
     parent: Parent, plan: Resampling, count: int, seed: int
 ) -> Iterator[tuple[Source, np.ndarray, int]]:
     """Sources, the samples to take from each, and how many of those count. It checks at once."""
-    data, scheme = plan.data, plan.scheme
+    data, scheme, model = plan.data, plan.scheme, parent.problem.model
+    advice = "give scheme=, or use kind='profile'"
+    if scheme is None and (data.scheme == "groups" or not is_plain(model)):
+        return _by_row(parent, *rows.divide(model, data, advice), count, seed)
     if scheme is None and data.is_records:
         scheme = RecordValues(data.n_failures, data.scheme == "lower_records")
     if scheme is None:
-        designs.check_repeatable(data, "the bootstrap", "give scheme=, or use kind='profile'")
+        designs.check_repeatable(data, "the bootstrap", advice)
         return _designed(parent, data, count, seed)
     if not (isinstance(scheme, Record) and isinstance(scheme, Sampler)):
-        raise DataError(f"scheme must be such as jb.schemes.Type2(n=50, r=40), got {scheme!r}")
+        raise DataError(
+            f"scheme must be such as jb.schemes.Type2(n=50, r=40) or jb.schemes.ByRow(...), "
+            f"got {scheme!r}"
+        )
+    if model.column_names() and not getattr(scheme, "takes_models", False):
+        raise DataError(
+            f"{model.__name__} reads columns, so the scheme must say at which rows its units are: "
+            "give jb.schemes.ByRow or jb.schemes.ByGroup, or no scheme"
+        )
+    scheme = scheme.as_simulator(model) if isinstance(scheme, Convertible) else scheme
     key = np.array(divmod(seed, 2**32), np.uint32)
     source, width = (
         Simulated(scheme, key),
@@ -213,6 +234,13 @@ def _designed(
     design = designs.design_of(data, lambda y: sources.cum_hazards(dist, y))
     for batch, used in sources.batches(design, count, seed, _AT_ONCE):
         yield batch, np.arange(len(batch.samples.y), dtype=np.uint32), used
+
+
+def _by_row(
+    parent: Parent, distinct: Row, parts: list[Observed], count: int, seed: int
+) -> Iterator[tuple[Source, np.ndarray, int]]:
+    for batch, width, used in rows.batches(_fitted(parent), distinct, parts, count, seed, _AT_ONCE):
+        yield batch, np.arange(width, dtype=np.uint32), used
 
 
 @kernel("a fitted distribution")

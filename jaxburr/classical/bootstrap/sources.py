@@ -1,7 +1,7 @@
 """Bootstrap samples as the terms of a likelihood: from a design, or from a scheme's simulator."""
 
 from collections.abc import Iterator
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.model import sampling
 from jaxburr.model.base import NO_COLUMNS, Distribution, Model
+from jaxburr.model.composite.modes import lefts_have_modes, with_modes
 from jaxburr.model.data import Data, from_log_records, terms_of
 from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
 
@@ -26,13 +27,20 @@ _LEAST_ROWS = 64
 class Sampler(Protocol):
     """A scheme of observation, such as those of `jaxburr.schemes`."""
 
-    def sample(self, key: Array, dist: Distribution) -> Data: ...
+    def sample(self, key: Array, dist: Any) -> Data: ...
+
+
+@runtime_checkable
+class Convertible(Protocol):
+    """One that has a form for kernels. If it has rows, that form draws from a model's instance."""
+
+    def as_simulator(self, model: type[Model]) -> Sampler: ...
 
 
 class Source(Record):
     """Numbered samples. Each is the same whenever it is asked for."""
 
-    def terms(self, index: Integer, dist: Distribution) -> Terms:
+    def terms(self, index: Integer, instance: Model) -> Terms:
         raise NotImplementedError
 
 
@@ -42,9 +50,21 @@ class Simulated(Source):
     scheme: Sampler
     key: Array
 
-    def terms(self, index: Integer, dist: Distribution) -> Terms:
-        key = jax.random.wrap_key_data(jnp.asarray(self.key), impl="threefry2x32")
-        return terms_of(self.scheme.sample(jax.random.fold_in(key, index), dist))
+    def terms(self, index: Integer, instance: Model) -> Terms:
+        key = numbered_key(self.key, index)
+        if getattr(self.scheme, "takes_models", False):
+            return terms_of(self.scheme.sample(key, instance))
+        data = self.scheme.sample(key, instance.at(NO_COLUMNS))
+        if instance.mode_column is None:
+            return terms_of(data)
+        return with_modes(key, instance, terms_of(data), lefts_have_modes(data.scheme))
+
+
+def numbered_key(key: Array, index: Integer) -> Array:
+    """That of one sample, from the data of a Threefry key."""
+    return jax.random.fold_in(
+        jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32"), index
+    )
 
 
 class RecordValues(Record):
@@ -66,9 +86,9 @@ class Batch(Source):
     early: Real | None
     grouped: bool = static()
 
-    def terms(self, index: Integer, dist: Distribution) -> Terms:
+    def terms(self, index: Integer, instance: Model) -> Terms:
         y, level, failed, leaving = (jnp.asarray(column)[index] for column in self.samples)
-        y = jnp.where(jnp.isnan(y), dist.invert_y(level), y)
+        y = jnp.where(jnp.isnan(y), instance.at(NO_COLUMNS).invert_y(level), y)
         return self.terms_at(y, failed, leaving)
 
     def terms_at(self, y: Array, failed: Array, leaving: Array) -> Terms:
@@ -84,11 +104,11 @@ class Batch(Source):
 
 def batches(design: Design, count: int, seed: int, most: int) -> Iterator[tuple[Batch, int]]:
     """`count` samples in batches of up to `most`, each with the number in it that do not pad."""
-    rng, size = np.random.default_rng(seed), _padded_size(design.observed.y.size)
+    rng, size = np.random.default_rng(seed), padded_size(design.observed.y.size)
     while count:
         drawn = [design.draw(rng) for _ in range(min(count, batch_width(size, most)))]
         count -= len(drawn)
-        size = max(size, _padded_size(max(sample.y.size for sample in drawn)))
+        size = max(size, padded_size(max(sample.y.size for sample in drawn)))
         width = batch_width(size, most)
         for start in range(0, len(drawn), width):
             used = drawn[start : start + width]
@@ -102,7 +122,7 @@ def batch_width(rows: int, most: int) -> int:
 
 def cum_hazards(dist: Model, y: np.ndarray) -> np.ndarray:
     """At log-times, padded so that similar samples share a compilation."""
-    padded = np.pad(y, (0, _padded_size(y.size) - y.size), mode="edge")
+    padded = np.pad(y, (0, padded_size(y.size) - y.size), mode="edge")
     return np.asarray(_cum_hazard(dist, padded))[: y.size]
 
 
@@ -111,7 +131,7 @@ def _cum_hazard(dist: Model, y: Array) -> Real:
     return -dist.at(NO_COLUMNS).logsf_y(y)
 
 
-def _padded_size(rows: int) -> int:
+def padded_size(rows: int) -> int:
     return max(_LEAST_ROWS, 1 << (rows - 1).bit_length())
 
 

@@ -19,6 +19,8 @@ Key = tuple[str, ...]
 
 def expand(value: Any, path: Key = ()) -> list[Any]:
     """Every combination of the alternatives within `value`; the last list varies fastest."""
+    if path == ("scheme", "rows") and isinstance(value, list):  # the tests of one design
+        value = {str(n + 1): test for n, test in enumerate(value)}
     if isinstance(value, dict):
         parts = [expand(item, (*path, key)) for key, item in value.items()]
         _check_size(math.prod(map(len, parts)))
@@ -26,6 +28,7 @@ def expand(value: Any, path: Key = ()) -> list[Any]:
     if not isinstance(value, list):
         return [value]
     is_list_valued = path[-1] in _LIST_VALUED and path[0] in ("scheme", "estimators")
+    is_list_valued |= path[-1] == "shared" and "family" in path
     if is_list_valued and not any(isinstance(item, list | dict) for item in value):
         return [value]
     if not value:

@@ -1,9 +1,8 @@
 """Study specifications: a TOML file that describes one study, or a grid of them."""
 
-import contextlib
 import dataclasses
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,18 @@ from jaxburr.compiling.record import ranges_of
 from jaxburr.errors import DataError
 from jaxburr.io.specs import grid as spec_grid
 from jaxburr.io.specs import terms as spec_terms
-from jaxburr.io.specs.terms import advice, named
-from jaxburr.model.base import check_parameter_names
-from jaxburr.model.family import Family
+from jaxburr.io.specs.checks import as_number, as_table, by_parameter, within
+from jaxburr.io.specs.models import parse_model, parse_row, parse_target
+from jaxburr.io.specs.terms import named
+from jaxburr.model.base import Model, check_parameter_names
+from jaxburr.model.covariates.binding import Template
 from jaxburr.study.estimators.base import Procedure
 from jaxburr.study.estimators.bayes import Bayes, EmpiricalBayes
 from jaxburr.study.estimators.likelihood import MLE, MPS
-from jaxburr.study.plan import FromPrior
+from jaxburr.study.plan import FromPrior, layout_for
 from jaxburr.study.schemes import composite, standard
+from jaxburr.study.schemes.base import Scheme
+from jaxburr.study.schemes.by_row import ByGroup, ByRow
 from jaxburr.study.study import Study
 
 VERSION = 1
@@ -66,13 +69,13 @@ class Specification:
         found = []
         for cell, labels in zip(self.cells, self.labels, strict=True):
             where = f" (cell {describe_cell(labels)})" if labels else ""
-            with _within(f"{self.path}{where}"):
+            with within(f"{self.path}{where}"):
                 found.append(_study(cell, self.path.parent))
         return found
 
 
 def read_specification(path: Path) -> Specification:
-    with _within(str(path)):
+    with within(str(path)):
         try:
             with path.open("rb") as file:
                 raw = file.read(_MAX_BYTES + 1)
@@ -91,7 +94,7 @@ def read_specification(path: Path) -> Specification:
             raise DataError(f"the key 'version' is missing: begin with `version = {VERSION}`")
         if type(version) is not int or version != VERSION:
             raise DataError(f"this jaxburr reads version {VERSION}, and not version {version!r}")
-        _table(document, "", [*_SETTINGS, *_PARTS, "fixed"], _PARTS)
+        as_table(document, "", [*_SETTINGS, *_PARTS, "fixed"], _PARTS)
         settings = {key: document.pop(key) for key in _SETTINGS if key in document}
         cells = spec_grid.expand(document)
         return Specification(text, path, settings, cells, spec_grid.labels(cells))
@@ -101,43 +104,17 @@ def describe_cell(labels: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value}" for name, value in labels.items() if value is not None)
 
 
-@contextlib.contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{place}: {error}") from None
-
-
-def _table(
-    value: Any, place: str, known: Iterable[str] | None = None, required: Iterable[str] = ()
-) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise DataError(f"{place} must be a table of keys and values, got {value!r}")
-    full = lambda key: f"{place}.{key}" if place else key
-    for key in value:
-        if known is not None and key not in known:
-            raise DataError(f"unknown key {full(key)!r}{advice(key, known)}")
-    for key in required:
-        if key not in value:
-            raise DataError(f"the key {full(key)!r} is missing")
-    return value
-
-
-def _number(value: Any, place: str) -> Any:
-    if type(value) not in (int, float):
-        raise DataError(f"{place} must be a number, got {value!r}")
-    return value
-
-
 def _parameters(value: Any, place: str) -> dict[str, float]:
-    return {key: float(_number(x, f"{place}.{key}")) for key, x in _table(value, place).items()}
+    return {
+        key: float(as_number(x, f"{place}.{key}")) for key, x in by_parameter(value, place).items()
+    }
 
 
 def _prior(value: Any, place: str) -> Any:
-    with _within(place):
-        if isinstance(value, dict):
-            return {key: spec_terms.parse_prior(text) for key, text in value.items()}
+    texts = by_parameter(value, place) if isinstance(value, dict) else None
+    with within(place):
+        if texts is not None:
+            return {key: spec_terms.parse_prior(text) for key, text in texts.items()}
         return spec_terms.parse_prior(value)
 
 
@@ -147,45 +124,71 @@ def _value(key: str, value: Any, place: str, folder: Path) -> Any:
         return None if value == "default" else _prior(value, place)
     if key == "fixed":
         return _parameters(value, place)
-    if key in ("family", "loss"):
-        with _within(place):
-            if key == "loss":
-                return spec_terms.parse_loss(value)
-            return spec_terms.parse_family(value, folder)
+    if key == "family":
+        return parse_model(value, place, folder)
+    if key == "row":
+        return parse_row(value, place)
+    if key == "loss":
+        with within(place):
+            return spec_terms.parse_loss(value)
     if key == "censoring":
         keys = ("family", "parameters")
-        table = _table(value, place, keys, keys)
-        return _instance(_value("family", table["family"], f"{place}.family", folder), table, place)
+        table = as_table(value, place, keys, keys)
+        with within(f"{place}.family"):
+            family = spec_terms.parse_family(table["family"], folder)
+        return _instance(family, table, place)
     if key in spec_grid.SCHEDULES:
         if not isinstance(value, list):
             each = "a count for each failure" if key == "removed" else "one for each inspection"
             raise DataError(f"{place} must be a list with {each}, got {value!r}")
-        return [_number(count, f"each entry of {place}") for count in value]
+        return [as_number(count, f"each entry of {place}") for count in value]
     if key == "hold":
         return [str(name) for name in (value if isinstance(value, list) else [value])]
     if key == "lower":
         if not isinstance(value, bool):
             raise DataError(f"{place} must be true or false, got {value!r}")
         return value
-    return str(value).lower().replace("-", "_") if key in _WORDS else _number(value, place)
+    return str(value).lower().replace("-", "_") if key in _WORDS else as_number(value, place)
 
 
 def _typed(value: Any, place: str, kinds: Mapping[str, type], folder: Path) -> Any:
     """The record that a table with a `type` describes."""
-    options = dict(_table(value, place, required=["type"]))
-    with _within(f"{place}.type"):
+    options = dict(as_table(value, place, required=["type"]))
+    with within(f"{place}.type"):
         kind = named(options.pop("type"), kinds, "type")
     fields = dataclasses.fields(kind)
     required = [field.name for field in fields if field.default is dataclasses.MISSING]
-    _table(options, place, [field.name for field in fields], required)
+    as_table(options, place, [field.name for field in fields], required)
     values = {key: _value(key, x, f"{place}.{key}", folder) for key, x in options.items()}
-    with _within(place):
+    with within(place):
         return kind(**values)
 
 
-def _truth(value: Any, folder: Path) -> tuple[type[Family], Family | FromPrior]:
-    table = _table(value, "truth", ("family", "parameters", "prior", "fixed"), ["family"])
+def _scheme(value: Any, folder: Path) -> Scheme:
+    """Beside `rows` or `groups`, the other keys hold for each test that does not give its own."""
+    common = dict(as_table(value, "scheme"))
+    form = next((key for key in ("rows", "groups") if key in common), None)
+    if form is None:
+        return _typed(value, "scheme", _SCHEMES, folder)
+    rows, schemes = [], {}
+    for name, test in as_table(common.pop(form), f"scheme.{form}").items():
+        place = f"scheme.{form}.{name}"
+        options = common | as_table(test, place, required=["at"] * (form == "rows"))
+        if form == "rows":
+            rows.append(parse_row(options.pop("at"), f"{place}.at"))
+        schemes[name] = _typed(options, place, _SCHEMES, folder)
+    with within(f"scheme.{form}"):
+        return (
+            ByRow(zip(rows, schemes.values(), strict=True)) if form == "rows" else ByGroup(schemes)
+        )
+
+
+def _truth(value: Any, scheme: Scheme, folder: Path) -> tuple[type[Model], Model | FromPrior]:
+    table = as_table(value, "truth", ("family", "parameters", "prior", "fixed"), ["family"])
     family = _value("family", table["family"], "truth.family", folder)
+    if isinstance(family, Template):
+        with within("truth.family"):
+            family = layout_for(family, scheme).model
     if ("parameters" in table) == ("prior" in table) or {"parameters", "fixed"} <= set(table):
         raise DataError("truth needs either `parameters`, or a `prior` with any `fixed` values")
     if "prior" in table:
@@ -194,24 +197,25 @@ def _truth(value: Any, folder: Path) -> tuple[type[Family], Family | FromPrior]:
     return family, _instance(family, table, "truth")
 
 
-def _instance(family: type[Family], table: dict[str, Any], place: str) -> Family:
-    _table(table["parameters"], f"{place}.parameters", ranges_of(family), ranges_of(family))
-    return family(**_parameters(table["parameters"], f"{place}.parameters"))
+def _instance(family: type[Model], table: dict[str, Any], place: str) -> Model:
+    place = f"{place}.parameters"
+    as_table(by_parameter(table["parameters"], place), place, ranges_of(family), ranges_of(family))
+    return family(**_parameters(table["parameters"], place))
 
 
 def _study(cell: dict[str, Any], folder: Path) -> Study:
-    family, truth = _truth(cell["truth"], folder)
-    scheme = _typed(cell["scheme"], "scheme", _SCHEMES, folder)
-    targets = {}
-    for name, text in _table(cell["targets"], "targets").items():
-        with _within(f"targets.{name}"):
-            targets[name] = spec_terms.parse_functional(text, family)
+    scheme = _scheme(cell["scheme"], folder)
+    family, truth = _truth(cell["truth"], scheme, folder)
+    targets = {
+        name: parse_target(value, f"targets.{name}", family)
+        for name, value in as_table(cell["targets"], "targets").items()
+    }
     estimators: dict[str, Procedure] = {
         name: _typed(table, f"estimators.{name}", _ESTIMATORS, folder)
-        for name, table in _table(cell["estimators"], "estimators").items()
+        for name, table in as_table(cell["estimators"], "estimators").items()
     }
     fixed = _parameters(cell.get("fixed", {}), "fixed")
     if all(e.family is None for e in estimators.values()):
-        with _within("fixed"):
+        with within("fixed"):
             check_parameter_names(fixed, family)
     return Study(truth, scheme, targets, estimators, fixed or None)

@@ -3,15 +3,20 @@
 import itertools
 from typing import ClassVar
 
+import jax
 import numpy as np
+from jax.tree_util import PyTreeDef
 
-from jaxburr.compiling.record import Record, ranges_of
+from jaxburr.compiling.identity import is_ours
+from jaxburr.compiling.record import Record, ranges_of, replace, static
 from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError
 from jaxburr.model import checks
-from jaxburr.model.base import Distribution, Row
+from jaxburr.model.base import Distribution, Model, Row
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.family import Family
+from jaxburr.study.outlines.outline import Outlines
+from jaxburr.study.schemes.tracing import replay_scheme, trace_scheme
 
 MAX_SIZE = 1_000_000
 # Floats in a vector register. Sums over a multiple of this many rows run faster.
@@ -39,6 +44,12 @@ class Scheme(Record):
         fails has an infinite lifetime.
         """
         raise DataError(f"{type(self).__name__} must define sample(self, key, dist)")
+
+    def as_simulator(self, model: type[Model]) -> "Simulator":
+        """The form in which kernels draw it from this model. It is not for users to define."""
+        if isinstance(self, Simulator) and is_ours(type(self)):
+            return self
+        return Outlined(*trace_scheme(self.sample, f"{type(self).__name__}.sample", model))
 
 
 class Simulator(Scheme):
@@ -73,6 +84,29 @@ class Simulator(Scheme):
     def reading(self, encoded: Row) -> "Simulator":
         """The same tests of a model that reads their rows as these."""
         return self
+
+
+class Outlined(Simulator):
+    """`traced_on` holds the structure of the distribution, if the code reads its parameters."""
+
+    outlines: Outlines
+    like: Data
+    traced_on: tuple[PyTreeDef, ...] = static()
+    size: int = static(default=0)
+
+    def sample(self, key: Array, dist: Distribution) -> Data:
+        leaves = replay_scheme(self.outlines, self.traced_on, key, dist)
+        data = jax.tree.unflatten(jax.tree.structure(self.like), leaves)
+        return Data(terms_of(data).lengthened(self.size), data.scheme)
+
+    def example(self) -> Data:
+        return self.like
+
+    def span(self) -> int:
+        return self.outlines.parts[0].largest
+
+    def padded(self, rows: int) -> Simulator:
+        return replace(self, size=rows)
 
 
 def rounded_up(rows: int) -> int:

@@ -67,8 +67,7 @@ class ByRow(Scheme):
         terms = _drawn(layout.simulator, key, dist)
         return layout.data_of(layout.trimmed(terms if is_traced(terms) else jax.device_get(terms)))
 
-    def simulator(self, model: type[Model]) -> Simulator:
-        """The form in which kernels draw from this model."""
+    def as_simulator(self, model: type[Model]) -> Simulator:
         return layout_of(self, model).simulator
 
     def __repr__(self) -> str:

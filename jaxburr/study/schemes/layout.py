@@ -24,7 +24,6 @@ from jaxburr.model.likelihood import MODE, Terms
 from jaxburr.model.problem import frame_for
 from jaxburr.study.schemes.arranged import Arranged, batched, beside, sizes_of
 from jaxburr.study.schemes.base import Scheme, Simulator
-from jaxburr.study.schemes.outlined import as_simulator
 
 
 class Reading(Record):
@@ -71,7 +70,7 @@ class Layout:
         made: dict[Hashable, Simulator] = {}
         keys = [x if schemes[1:] and is_ours(type(x)) else id(x) for x in schemes]
         for key, scheme in zip(keys, schemes, strict=True):
-            made[key] = made.get(key) or as_simulator(scheme, family)
+            made[key] = made.get(key) or scheme.as_simulator(family)
         simulators = [made[key] for key in keys]
         examples = [x.example() for x in simulators]
         self._tests = [_with_room_for(model.modes, x) for x in examples]

@@ -31,10 +31,9 @@ from jaxburr.model.priors.standard import Combination
 from jaxburr.study.estimators.base import Group, Member, Procedure
 from jaxburr.study.plan import Plan
 from jaxburr.study.schemes.arranged import Arranged
-from jaxburr.study.schemes.base import Scheme, Simulator
+from jaxburr.study.schemes.base import Outlined, Scheme, Simulator
 from jaxburr.study.schemes.by_row import ByRow
 from jaxburr.study.schemes.layout import one_unit_each
-from jaxburr.study.schemes.outlined import Outlined
 from jaxburr.study.summary.report import strict
 from jaxburr.study.truth import Drawn, realised
 
@@ -45,7 +44,6 @@ _RATIOS = np.array([-0.6, 0.13, 0.83, 1.07, 1.9, 11.0])
 _TOLERANCE = 1e-8
 # The coefficient of a column may be multiplied by hundreds, so it is moved less.
 _NEARER = 0.01
-_MOST_ROWS = 16
 
 
 def describe(
@@ -152,12 +150,6 @@ def _fields(record: Any) -> dict[str, Any]:
     )
 
 
-def _spread(rows: Row) -> Row:
-    """A few of a design's rows, from the first to the last."""
-    some = lambda x: x[np.unique(np.linspace(0, len(x) - 1, _MOST_ROWS).astype(int))]
-    return jax.tree.map(some, dict(rows))
-
-
 def _row(row: Mapping[str, Any]) -> dict[str, Any]:
     return {str(name): np.asarray(x).tolist() for name, x in row.items()}
 
@@ -218,7 +210,9 @@ class _Probes:
         def at(dist: Any, row: Row = NO_COLUMNS) -> Array:
             return Family.logsf(dist.at(row), _TIMES)
 
-        at_rows = lambda dist: jax.vmap(at, (None, 0))(dist, _spread(rows))
+        def at_rows(dist: Model) -> Array:
+            return jnp.mean(jnp.log(-jax.vmap(at, (None, 0))(dist, rows)), axis=0)
+
         found = _custom(at_rows if rows else at, dists, name=family.__name__, ranges=ranges)
         # The name of a model that is built from parts has its formulas, columns and modes.
         return found | ({"model": family.__name__} if issubclass(family, Built) else {})

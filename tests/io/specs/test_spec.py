@@ -57,7 +57,7 @@ def test_every_built_in_has_a_name():
     names = lambda table: {kind.__name__ for kind in table.values()}
     assert names(spec_terms.PRIORS) == set(jb.priors.__all__) - {"Prior", "default"}
     assert names(spec_terms.LOSSES) == set(jb.losses.__all__) - {"Loss", "Custom"}
-    assert names(spec._SCHEMES) == set(jb.schemes.__all__)
+    assert names(spec._SCHEMES) == set(jb.schemes.__all__) - {"ByRow", "ByGroup"}
 
 
 @given(st.integers(-99999, 99999), st.integers(0, 99999), st.integers(-9, 9))

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -11,20 +11,18 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from jaxburr.compiling.code import SCALAR
-from jaxburr.compiling.identity import is_ours
-from jaxburr.compiling.record import fields_of, ranges_of, replace, static, unchecked
+from jaxburr.compiling.record import fields_of, ranges_of, unchecked
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Numbers, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import NO_COLUMNS, Distribution, Model
-from jaxburr.model.data import Data, terms_of
+from jaxburr.model.data import Data
 from jaxburr.model.family import Family
 from jaxburr.numerics import special
 from jaxburr.numerics.arrays import stored
 from jaxburr.study.outlines.calls import Recorder
 from jaxburr.study.outlines.outline import Outlines, outline
 from jaxburr.study.outlines.replay import Answered, Asked, replay
-from jaxburr.study.schemes.base import Scheme, Simulator
 
 # The elementwise methods of a distribution. Any other is traced as a part of the scheme.
 _METHODS: tuple[str, ...] = (
@@ -41,50 +39,16 @@ _METHODS: tuple[str, ...] = (
 _METHODS += ("logsf_y", "logcdf_y", "logpdf_y", "loghazard_y", "logcumhazard_y", "invert_y")
 
 
-class Outlined(Simulator):
-    """`traced_on` holds the structure of the distribution, if the code reads its parameters."""
-
-    outlines: Outlines
-    like: Data
-    traced_on: tuple[PyTreeDef, ...] = static()
-    size: int = static(default=0)
-
-    def sample(self, key: Array, dist: Distribution) -> Data:
-        leaves, structure = jax.tree.flatten(dist)
-        if self.traced_on and structure not in self.traced_on:
-            raise DataError(
-                "the scheme reads the parameters of the truth, or calls it inside a loop or jit, "
-                f"so it cannot draw from {type(dist).__name__}"
-            )
-
-        def answer(wave: Sequence[Asked]) -> list[Answered]:
-            return [Answered(_called(dist, asked)) for asked in wave]
-
-        inputs = [key, *(leaves if self.traced_on else [])]
-        columns = stored([x.value for x in replay(self.outlines, inputs, answer)[0]])
-        data = jax.tree.unflatten(jax.tree.structure(self.like), columns)
-        return Data(terms_of(data).lengthened(self.size), data.scheme)
-
-    def example(self) -> Data:
-        return self.like
-
-    def span(self) -> int:
-        return self.outlines.parts[0].largest
-
-    def padded(self, rows: int) -> Simulator:
-        return replace(self, size=rows)
-
-
-def as_simulator(scheme: Scheme, model: type[Model]) -> Simulator:
-    """Ready for a study whose truth is of this model."""
-    if isinstance(scheme, Simulator) and is_ours(type(scheme)):
-        return scheme
+def trace_scheme(
+    sample: Callable[[Array, Family], Data], label: str, model: type[Model]
+) -> tuple[Outlines, Data, tuple[PyTreeDef, ...]]:
+    """Its outline, an example, and the structure of the distribution if it reads its parameters."""
     truth = unchecked(model, **dict.fromkeys(ranges_of(model), SCALAR))
     dist = jax.eval_shape(lambda instance: instance.at(NO_COLUMNS), truth)
-    label, examples = f"{type(scheme).__name__}.sample", []
+    examples = []
 
     def draw(recorder: Recorder, key: Array, dist: Family) -> Data:
-        data = scheme.sample(key, _recording(dist, recorder))
+        data = sample(key, _recording(dist, recorder))
         if not isinstance(data, Data):
             raise DataError(
                 f"{label} must return data made by a function of jb.data, such as "
@@ -99,7 +63,25 @@ def as_simulator(scheme: Scheme, model: type[Model]) -> Simulator:
     key = jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
     outlines = Outlines.of([outline(draw, (key, dist), label)])
     reads_parameters = any(outlines.parts[0].inputs_used()[1:])
-    return Outlined(outlines, examples[0], (jax.tree.structure(dist),) * reads_parameters)
+    return outlines, examples[0], (jax.tree.structure(dist),) * reads_parameters
+
+
+def replay_scheme(
+    outlines: Outlines, traced_on: tuple[PyTreeDef, ...], key: Array, dist: Distribution
+) -> list[Array]:
+    """The leaves of one sample."""
+    leaves, structure = jax.tree.flatten(dist)
+    if traced_on and structure not in traced_on:
+        raise DataError(
+            "the scheme reads the parameters of the truth, or calls it inside a loop or jit, "
+            f"so it cannot draw from {type(dist).__name__}"
+        )
+
+    def answer(wave: Sequence[Asked]) -> list[Answered]:
+        return [Answered(_called(dist, asked)) for asked in wave]
+
+    inputs = [key, *(leaves if traced_on else [])]
+    return stored([x.value for x in replay(outlines, inputs, answer)[0]])
 
 
 def _recording(dist: Family, recorder: Recorder) -> Family:
