@@ -12,6 +12,7 @@ from jaxburr import __version__
 from jaxburr.cli.compare import compare
 from jaxburr.cli.fit import fit
 from jaxburr.cli.output import OutputClosed, complain, prepare_streams
+from jaxburr.cli.plan import plan
 from jaxburr.cli.sensitivity import sensitivity
 from jaxburr.cli.study import study
 from jaxburr.errors import DataError, EstimationError
@@ -20,7 +21,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 @click.group(
-    commands=[fit, compare, sensitivity, study],
+    commands=[fit, compare, sensitivity, study, plan],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="jaxburr")

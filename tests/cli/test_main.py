@@ -21,7 +21,7 @@ def test_help_imports_nothing_heavy(process):
         "assert not {'jax', 'numpy', 'matplotlib'} & set(sys.modules)"
     )
     out, err = process("-c", code).communicate()
-    assert (out.count(b"Usage:"), err) == (5, b"")
+    assert (out.count(b"Usage:"), err) == (6, b"")
 
 
 def test_usage_errors_and_the_version(command):

@@ -102,7 +102,7 @@ def at_nodes(truth: Truth, rows: Rows, log_end: Real | None, z: Array) -> tuple[
     return Nodes(x, y, failed * late, miss, products, gradient, -log_sf), end
 
 
-@kernel("the gradient of a hazard")
+@kernel("the gradient of a hazard", one_thread=True)
 def _at_nodes(truth: Truth, rows: Rows, log_end: Real | None, z: Array) -> tuple[Nodes, Array]:
     return at_nodes(truth, rows, log_end, z)
 

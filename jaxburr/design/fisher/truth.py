@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.analysis.common import require_concrete
 from jaxburr.compiling.fields import Constraint
-from jaxburr.compiling.record import Record, checked, is_valid, ranges_of, replace, static
+from jaxburr.compiling.record import Record, checked, ranges_of, replace, static
 from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, check_parameter_names
@@ -39,7 +38,8 @@ def as_truth(model: Model, fixed: Known = None) -> Truth:
             f"{shown}"
         )
     require_concrete(model, "planning")
-    if any(np.ndim(x) for x in jax.tree.leaves(model)) or not is_valid(model):
+    values = [(c, np.asarray(getattr(model, name))) for name, c in ranges_of(model).items()]
+    if not all(x.ndim == 0 and c.holds(x) for c, x in values):
         raise DataError(f"each parameter must be one valid number, got {model!r}")
     known = known_values(model, fixed)
     return Truth(model, tuple(name for name in ranges_of(model) if name not in known))

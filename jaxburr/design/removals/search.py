@@ -15,6 +15,8 @@ _QUICK, _AT_ONCE = 3e8, 2**17
 _BEAM = 24
 # It tries those of at most this many times as many plans, and pairs at most this many moves.
 _PATIENCE, _MOST_MOVES = 20, 2000
+# One in so many plans of a block is looked at first.
+_STRIDE = 31
 # Stands for an infinite mean time in sums; times the least chance of an enumeration it is the next.
 _ENDLESS, _LONG = 1e290, 1e250
 # A plan that meets the limit but for rounding meets it.
@@ -53,19 +55,26 @@ class Search:
             tried = self._tried()
             return tried.removed[self._leaders(tried, count)], len(tried.removed)
         plans = self._enumeration(self.limit < np.inf)
-        numbers, values, bar = np.zeros(0, int), np.zeros(0), np.inf
+        numbers, values, bar = [], [], np.finfo(float).max
         for start, sums in plans.blocks():
             found = self.criterion.of(sums)
-            better = found < bar
             if self.limit < np.inf:
-                better &= self.allows(sums[-1])
-            if (places := better.nonzero()[0]).size:
-                numbers = np.concatenate([numbers, start + places])
-                values = np.concatenate([values, found[places]])
-                if values.size > count:
-                    kept = values.argpartition(count - 1)[:count]
-                    numbers, values, bar = numbers[kept], values[kept], values[kept[-1]]
-        return plans.plans(numbers), space.count_plans(self.n, self.m)
+                found = np.where(self.allows(sums[-1]), found, np.inf)
+            if found.min() >= bar:
+                continue
+            # A sample lowers the bar cheaply, so that few plans are left to sort.
+            if (sample := found[::_STRIDE]).size >= count:
+                bar = min(bar, np.partition(sample, count - 1)[count - 1])
+            places = np.flatnonzero(found <= bar)
+            if places.size > count:
+                places = places[found[places].argpartition(count - 1)[:count]]
+                bar = found[places[-1]]
+            numbers.append(start + places)
+            values.append(found[places])
+        if not numbers:
+            return np.zeros((0, self.m), int), space.count_plans(self.n, self.m)
+        leaders = np.concatenate(numbers)[np.concatenate(values).argsort()[:count]]
+        return plans.plans(leaders), space.count_plans(self.n, self.m)
 
     def frontier(self) -> Scored:
         """From the shortest plan to the best, whatever the limit."""
