@@ -120,14 +120,15 @@ def test_a_heading_is_never_offered_as_a_formula(command):
 
 def test_a_level_with_no_failure_still_has_a_posterior(command):
     Path("two.csv").write_text("time,status,lot\n3,1,a\n5,1,a\n9,0,a\n9,0,b\n9,0,b\n")
-    words = "fit two.csv --by LOT --share shape --fix shape=2 --prior scale[b]=uniform(10,20)"
-    found = command(f"{words} --loss squared-error --json").json()
+    words = "fit two.csv --by LOT --share shape --fix shape=2 --prior scale[b]=lognormal(3,1)"
+    found = command(f"{words} --json").json()
     assert (found["mle"]["status"], found["mle"]["estimates"]) == ("NO_MAXIMUM", [])
     assert "scale[b]" in found["mle"]["message"]
-    scales = np.linspace(10, 20, 20001)
-    mean = np.average(scales, weights=np.exp(-162 / scales**2))
+    y = np.linspace(-3, 12, 300_001)
+    below = np.cumsum(stats.norm.pdf(y, 3, 1) * np.exp(-162 * np.exp(-2 * y)))
+    median = np.exp(np.interp(0.5, below / below[-1], y))
     bayes = rows_of(found["posterior"])
-    assert bayes["scale[b]"]["losses"][0]["value"] == pytest.approx(mean, 1e-4)
+    assert bayes["scale[b]"]["median"]["value"] == pytest.approx(median, 1e-4)
     assert "median life at lot=b" in bayes
 
 
