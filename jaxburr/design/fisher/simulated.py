@@ -52,13 +52,13 @@ def simulated(truth: Truth, scheme: Scheme, replications: int, seed: int) -> Sim
             f"the score is not a number in {bad.size:,} of {replications:,} samples, of which the "
             f"first is replication {bad[0]}: does the test wait for units that never fail?"
         )
+    if not failures.any():
+        raise DataError(f"no unit failed in {replications:,} simulated tests")
     matrix = scores.T @ scores / replications
     spread = np.maximum((scores**2).T @ scores**2 / replications - matrix**2, 0.0)
     biased = np.abs(scores.mean(axis=0)) > _BIASED * scores.std(axis=0) / np.sqrt(replications)
     if biased.any():
         name = truth.free[int(np.argmax(biased))]
-        if not scores.std(axis=0)[biased].any() and not failures.any():
-            raise DataError(f"no unit failed in {replications:,} simulated tests")
         raise irregular(name, "the mean of its score under this scheme is not 0")
     return Simulated(matrix, np.sqrt(spread / (replications - 1)), float(failures.mean()))
 
