@@ -166,13 +166,15 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
     from jaxburr.bayes.summary import posterior_findings
     from jaxburr.compiling.devices import side_by_side
     from jaxburr.reporting import findings
+    from jaxburr.reporting.quantities import Sketched
 
     found = model.described() | {"level": asked.level}
     family, data, fixed = model.model, model.data, model.fixed
     start = posterior(family, data, model.prior, fixed, **options.how(given), throw=False)
     post = _tuned(model, given, found) if given["empirical_bayes"] else start
     is_plain = not (asked.losses or given["compare_methods"] or asked.credible == "hpd")
-    if post is not None and is_plain and not given["as_json"]:
+    is_plain &= not given["as_json"]
+    if post is not None and is_plain:
         post = for_display(post)
     steps = dict.fromkeys(given["predict"] or ([1] if given["new_units"] else []))
     rows = model.conditions.complete() if steps else []
@@ -181,8 +183,9 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
         for row in rows
         for step in steps
     ]
+    shown = (lambda x: Sketched(x, asked.level)) if is_plain and model.about_model else lambda x: x
     tasks: list[Any] = [
-        lambda: None if post is None else posterior_findings(post, asked, futures),
+        lambda: None if post is None else posterior_findings(shown(post), asked, futures),
         lambda: findings.by_likelihood(family, data, fixed, asked),
     ]
     bayes, (best, found["mle"]) = side_by_side(tasks)

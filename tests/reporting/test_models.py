@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 import jaxburr as jb
 from jaxburr.classical.summary.conditions import conditions_of
 from jaxburr.model.covariates.binding import bound
+from jaxburr.reporting.quantities import Sketched
 
 TIMES = np.array([5200.0, 6100, 6900, 7800, 51, 63, 70, 79])
 DATA = jb.data.complete(TIMES).with_columns({"volts": np.repeat([100, 200], 4)})
@@ -28,6 +29,17 @@ def test_columns_with_many_values_are_held_at_typical_ones():
     rows, typical, tests = conditions_of(model, data, {"heat": [5.0]})
     assert rows == [{"heat": 5, "lot": 0}, {"heat": 5, "lot": 1}]
     assert (typical, tests) == ({"age": 15}, [{"heat": 0}, {"heat": 10}, {"heat": 20}])
+
+
+@pytest.mark.slow
+def test_a_table_read_off_the_grid_is_within_its_errors():
+    rng, volts = np.random.default_rng(0), np.repeat([1.0, 2.0, 3.0], 20)
+    data = jb.data.complete(rng.weibull(2.0, 60) / volts**2).with_columns({"volts": volts})
+    post = jb.posterior(jb.Regression(jb.Weibull, scale="log(volts)"), data)
+    phi = jb.At(jb.Quantile(0.1), {"volts": 0.5})
+    quick, exact = Sketched(post, 0.9).interval(phi, 0.9, "equal_tailed"), post.interval(phi, 0.9)
+    assert 0 < abs(quick.lower - exact.lower) < quick.errors[0] < 1e-4 * exact.lower
+    assert 0 < abs(quick.upper - exact.upper) < quick.errors[1] < 1e-4 * exact.upper
 
 
 def test_a_curve_at_a_row():
