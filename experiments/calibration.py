@@ -1,7 +1,7 @@
 """With the truth drawn from the prior, 90% intervals must cover 90% under every scheme.
 
 A fault in a simulator, a likelihood, a posterior or a prediction would show here.
-Run `python experiments/calibration.py [replications]`.
+Run `python experiments/calibration.py [replications] [replications of the models]`.
 """
 
 import sys
@@ -31,6 +31,40 @@ def study(scheme, new_units, prior, fixed):
     return jb.Study(truth, scheme, {"k": "k"}, {"bayes": bayes}, fixed)
 
 
+def accelerated_test():
+    """Weibull-Arrhenius at three temperatures, under Type-I censoring; B10 at 40 degrees."""
+    # The activation energy in eV, and the log of the scale at 80 degrees.
+    prior = {
+        "shape": jb.priors.Gamma(16.0, 8.0),
+        "scale.Intercept": jb.priors.Normal(6.3, 0.5),
+        "scale.I(arrhenius(celsius) - 32.86)": jb.priors.Normal(0.7, 0.15),
+    }
+    model = jb.Regression(jb.Weibull, scale="I(arrhenius(celsius) - 32.86)")
+    sizes = {60: 12, 80: 6, 100: 6}
+    design = [({"celsius": x}, jb.schemes.Type1(n, 1500.0)) for x, n in sizes.items()]
+    use = {"celsius": 40}
+    bayes = jb.Bayes(prior, interval=LEVEL, prediction=LEVEL, row=use)
+    targets = {"B10": jb.At(jb.Quantile(0.1), use)}
+    return jb.Study(jb.FromPrior(model, prior), design, targets, {"bayes": bayes})
+
+
+def stress_strength():
+    """Burr XII strengths and stresses with a common c, both progressively censored; P(X > Y)."""
+    prior = {
+        "c": jb.priors.Gamma(8.0, 4.0),
+        "k[x]": jb.priors.Gamma(4.0, 4.0),
+        "k[y]": jb.priors.Gamma(4.0, 2.0),
+    }
+    model = jb.Groups(jb.Burr12, shared=["c"])
+    design = {"x": jb.schemes.Progressive(REMOVED), "y": jb.schemes.Progressive(REMOVED[::-1])}
+    bayes = jb.Bayes(prior, interval=LEVEL, prediction=LEVEL, row={"group": "x"})
+    targets = {"P": jb.Exceeds({"group": "x"}, {"group": "y"})}
+    return jb.Study(jb.FromPrior(model, prior), design, targets, {"bayes": bayes})
+
+
+MODELS = {"accelerated test": accelerated_test, "stress-strength": stress_strength}
+
+
 def studies():
     prior = {"k": jb.priors.Gamma(3.0, 2.0)}
     for name, (scheme, new_units) in SCHEMES.items():
@@ -39,22 +73,26 @@ def studies():
     yield "Type-II, c and k unknown", study(jb.schemes.Type2(16, 8), None, both, None)
 
 
-def main(replications=20_000):
-    print("| scheme | credible interval of k | prediction interval | failed | verdict |")
-    print("|---|---|---|---|---|")
-    error = (LEVEL * (1 - LEVEL) / replications) ** 0.5
+def main(of_families=20_000, of_models=4000):
+    print("| scheme | replications | credible interval | prediction interval | failed | verdict |")
+    print("|---|---|---|---|---|---|")
+    runs = [(name, one, of_families) for name, one in studies()]
+    runs += [(name, make(), of_models) for name, make in MODELS.items()]
     verdicts = []
-    for seed, (name, one) in enumerate(studies()):
+    for seed, (name, one, replications) in enumerate(runs):
+        if not replications:
+            continue
+        error = (LEVEL * (1 - LEVEL) / replications) ** 0.5
         credible, prediction = one.run(replications, seed, keep_estimates=False).summary().rows()
         failed = 2 * replications - credible["interval_succeeded"] - prediction["succeeded"]
         rows = (credible, prediction)
         verdicts.append(all(abs(row["coverage"] - LEVEL) < 3 * error for row in rows))
         figures = " | ".join(f"{row['coverage']:.4f}" for row in rows)
         verdict = "agrees" if verdicts[-1] else "DIFFERS"
-        print(f"| {name} | {figures} | {failed} | {verdict} |", flush=True)
-    print(f"\nOne standard error is {error:.4f}; a row agrees when it is within three.")
+        print(f"| {name} | {replications:,} | {figures} | {failed} | {verdict} |", flush=True)
+    print("\nA row agrees when it is within three standard errors.")
     return 0 if all(verdicts) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:2])))
+    sys.exit(main(*map(int, sys.argv[1:3])))

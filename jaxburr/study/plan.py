@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxburr.compiling.record import Record, static, value_key
+from jaxburr.compiling.code import SCALAR
+from jaxburr.compiling.record import Record, ranges_of, static, unchecked, value_key
 from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Real
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model
 from jaxburr.model.covariates.binding import ModelLike
+from jaxburr.model.family import Family
 from jaxburr.model.functionals import Functional, FunctionalLike, as_functional, field_shape
 from jaxburr.model.joint_prior import PriorLike, bind_prior
 from jaxburr.model.problem import check_fixed
@@ -145,6 +147,9 @@ def _targets(
         if isinstance(truth, family):
             functional = functional.near(lambda: truth)
         shape = functional.shape()
+        if not issubclass(family, Family):  # one that names no row is refused here
+            example = unchecked(family, **dict.fromkeys(ranges_of(family), SCALAR))
+            jax.eval_shape(lambda phi, dist: phi.value(dist), functional.element(0, shape), example)
         for i in range(int(np.prod(shape))):
             label = f"{name}[{i}]" if shape else name
             if label in result:

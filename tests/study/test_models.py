@@ -140,13 +140,13 @@ def test_a_competing_truth_under_a_plain_scheme_for_modes_in_any_order():
         assert result.estimates["a"][name][1] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_risk_has_its_closed_form_and_its_derivative():
     def risk(rate):
         prior = {"rate[x]": jb.priors.Gamma(3.0, rate)}
         design = {"x": S.Complete(5), "y": S.Complete(2)}
         truth = RATES({"rate[x]": 1.0, "rate[y]": 2.0})
-        study = jb.Study(truth, design, {"x": "rate[x]"}, {"b": jb.Bayes(prior)}, {"rate[y]": 2.0})
-        return study
+        return jb.Study(truth, design, {"x": "rate[x]"}, {"b": jb.Bayes(prior)}, {"rate[y]": 2.0})
 
     value, slope = jax.value_and_grad(lambda rate: risk(rate).risk(4)["x"]["b"])(2.0)
     totals = np.array([risk(2.0).sample(0, i).rows()[0][:5].sum() for i in range(4)])

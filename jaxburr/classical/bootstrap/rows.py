@@ -10,6 +10,7 @@ from jaxburr.classical.bootstrap import pools
 from jaxburr.classical.bootstrap.pools import Cells, Observed
 from jaxburr.classical.bootstrap.sources import Source, batch_width, numbered_key, padded_size
 from jaxburr.compiling.kernel import kernel
+from jaxburr.compiling.record import static
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.model.base import Model, Row
 from jaxburr.model.composite.modes import with_modes
@@ -28,6 +29,7 @@ class Units(Source):
     cells: tuple[Cells | None, ...]
     rows: Row
     key: Array
+    is_inspected: bool = static()
 
     def terms(self, index: Integer, instance: Model) -> Terms:
         points, lefts, intervals = jax.tree.map(lambda x: jnp.asarray(x)[index], self.cells)
@@ -49,7 +51,7 @@ class Units(Source):
         )
         if instance.mode_column is None:
             return terms
-        examined = lefts is not None and jnp.isnan(lefts.level)
+        examined = self.is_inspected and lefts is not None and jnp.isnan(lefts.level)
         return with_modes(numbered_key(self.key, index), instance, terms, examined)
 
 
@@ -84,10 +86,11 @@ def batches(
         )
 
     size = sum(x.row.size for x in draw(np.random.default_rng(0), 1) if x is not None)
+    is_inspected = any(part.inspections is not None for part in parts)
     rng, width = np.random.default_rng(seed), batch_width(size, most)
     for start in range(0, count, width):
         key = rng.integers(2**32, size=2, dtype=np.uint32)
-        yield Units(draw(rng, width), rows, key), width, min(width, count - start)
+        yield Units(draw(rng, width), rows, key, is_inspected), width, min(width, count - start)
 
 
 def _joined(parts: Sequence[Cells], step: int) -> Cells | None:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.record import replace
+from jaxburr.compiling.traced import is_traced
 from jaxburr.compiling.types import Array, Boolean, Real
 from jaxburr.model.base import Model, Row
 from jaxburr.model.checks import namespace
@@ -61,13 +62,13 @@ def with_modes(key: Array, instance: Model, terms: Terms, examined: Boolean) -> 
             continue
         weight = jnp.asarray(part[-1])
         is_shared = (weight > 0) & (examined if kind == 1 else True)
-        shares = _multinomial(
-            keys[kind], weight * is_shared, chances(kind, _log_chance, *part[:-1])
-        )
-        kept = weight[:, None] * (np.arange(count) == 0)[None]
-        weights = jnp.where(is_shared[:, None], shares, kept).ravel()
+        weights = weight[:, None] * (np.arange(count) == 0)[None]
+        if kind == 2 or is_traced(examined) or np.any(examined):
+            sizes = chances(kind, _log_chance, *part[:-1])
+            shares = _multinomial(keys[kind], weight * is_shared, sizes)
+            weights = jnp.where(is_shared[:, None], shares, weights)
         modes = jnp.where(is_shared[:, None], np.arange(float(count))[None], -1.0).ravel()
-        parts[kind] = replace(parts[kind], weight=weights)
+        parts[kind] = replace(parts[kind], weight=weights.ravel())
         columns.append({**(spread.columns[kind] or {}), MODE: modes})
     return Terms(parts[0], parts[1], parts[2], tuple(columns))
 

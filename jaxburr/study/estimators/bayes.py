@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxburr.bayes import kernels
-from jaxburr.bayes.events import MAX_STEPS, Outlasts, draw_future, future_event
+from jaxburr.bayes.events import MAX_STEPS, draw_future, future_event
 from jaxburr.bayes.marginal import Tuning, marginal_work, maximise_marginal, plan_tuning
 from jaxburr.bayes.methods.choice import pick_method
 from jaxburr.classical import quick
@@ -156,13 +156,6 @@ def _with_prior(
         model, fixed = problem.model, problem.fixed
         prior = bind_prior(priors.default(model, data, fixed), model, fixed)
     return replace(problem, prior=prior)
-
-
-class _OutlastsAt(Outlasts):
-    rows: Rows = dataclasses.field(kw_only=True)
-
-    def log_size(self, model: Model) -> Real:
-        return super().log_size(self.rows.of_model(model))
 
 
 class _Asker(Member):
@@ -312,14 +305,11 @@ class _Fitting:
     def extras(self, member: _Asker, key: Array) -> dict[tuple[str, str], Outcome]:
         found = {}
         if member.prediction is not None:
-            asked = event = future_event(self._data, *member.event)
-            truth = self._truth
-            if member.rows is not None:
-                asked = _OutlastsAt(**fields_of(event), rows=member.rows[0])
-                truth = member.rows[1].of_model(truth)
+            event = future_event(self._data, *member.event)
+            asked, event = (replace(event, rows=rows) for rows in member.rows or (None, None))
             both = self._ask(asked, Forecast((1 + np.array([-1.0, 1.0]) * member.prediction) / 2))
             # Compared as log-times, since a future record may overflow a float.
-            future = draw_future(key, event, truth)
+            future = draw_future(key, event, self._truth)
             found["prediction", ""] = base.covering(
                 [_item(both, 0), _item(both, 1)], future, jnp.exp
             )
