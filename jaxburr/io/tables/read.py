@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import fields
-from functools import partial
 from typing import Any
 
 from jaxburr.errors import DataError, EstimationWarning
@@ -122,14 +121,18 @@ def read_data(
         for note in notes:
             explain(note)
     for doubt in doubts:
-        warnings.warn(doubt, EstimationWarning, stacklevel=2)
+        _warn(doubt)
     return sample
+
+
+def _warn(doubt: str) -> None:
+    warnings.warn(doubt, EstimationWarning, stacklevel=3)
 
 
 def read_with_notes(
     source: Source,
     uses: Uses | None = None,
-    warn: Callable[[str], Any] = partial(warnings.warn, category=EstimationWarning),
+    warn: Callable[[str], Any] = _warn,
     **given: Any,
 ) -> tuple[Data, list[str]]:
     """Read a file as `read_data` does, and return also a sentence for each decision made."""

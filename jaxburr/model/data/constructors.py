@@ -82,12 +82,18 @@ def censored(
 
 
 def from_events(
-    times: Numbers, failed: Numbers, counts: Numbers | None = None, entry: Numbers | None = None
+    times: Numbers,
+    failed: Numbers,
+    counts: Numbers | None = None,
+    entry: Numbers | None = None,
+    right_truncation: Numbers | None = None,
 ) -> Data:
     """One row a time: `failed` is 1 or True for a failure and 0 or False for a running unit.
 
     `counts` says how many units share each row, and `entry` at what age they came under
     observation (0 for units watched from new). A row with a count of 0 pads, whatever its time.
+    `right_truncation` is the age beyond which a unit's failure would not have been recorded, nor
+    the unit known of; it is infinite for a unit with no such limit.
     """
     times = checks.numbers(times, "times")
     weight: Array = np.ones(times.size)
@@ -97,16 +103,23 @@ def from_events(
     y = checks.log_times(times, "times")
     failed = checks.indicators(failed, "failed", y.size)
     parts = [_points(Points(y, weight * failed, weight), _places(y.size))]
-    return _assemble(parts + _entries(entry, times, weight), y.size)
+    if right_truncation is None:
+        return _assemble(parts + _entries(entry, times, weight), y.size)
+    upper = checks.namespace(times, failed).where(failed > 0, times, np.inf)
+    return _assemble(parts + _windows(entry, right_truncation, times, upper, weight), y.size)
 
 
 def from_bounds(
-    lower: Numbers, upper: Numbers, counts: Numbers | None = None, entry: Numbers | None = None
+    lower: Numbers,
+    upper: Numbers,
+    counts: Numbers | None = None,
+    entry: Numbers | None = None,
+    right_truncation: Numbers | None = None,
 ) -> Data:
     """One row a range in which the failure lies.
 
     Equal bounds are an exact failure, an infinite `upper` a running unit, and a zero `lower` a
-    unit that had already failed. `counts` and `entry` are as in `from_events`.
+    unit that had already failed. The other arguments are as in `from_events`.
     """
     lower = checks.numbers(lower, "lower")
     upper = checks.numbers(upper, "upper", size=lower.size)
@@ -115,13 +128,15 @@ def from_bounds(
         weight = checks.counts(counts, "counts", lower.size)
         inside = checks.namespace(lower, upper).where(lower > 0, lower, upper)
         lower, upper = _filled(weight, checks.are_bounds(lower, upper), inside, lower, upper)
-    late = []
     if entry is not None:
         # A unit that entered alive cannot have failed before it did.
         entry = checks.numbers(entry, "entry", size=lower.size)
         known = (lower == 0) & (entry > 0) & (entry < upper)
         lower = checks.namespace(lower, entry).where(known, entry, lower)
+    if right_truncation is None:
         late = _entries(entry, lower, weight)
+    else:
+        late = _windows(entry, right_truncation, lower, upper, weight)
     return _assemble([_split(lower, upper, weight), *late], lower.size)
 
 
@@ -218,6 +233,45 @@ def _entries(entry: Numbers | None, until: Array, weight: Array) -> list[_Part]:
     late = start > 0
     y = checks.namespace(entry).log(entry[late])
     return [_points(Points(y, np.zeros(y.size), -weight[late]), _places(late.size)[late])]
+
+
+def _windows(
+    entry: Numbers | None, limit: Numbers, lower: Array, upper: Array, weight: Array
+) -> list[_Part]:
+    """The terms that condition each row on a failure after its entry and by its limit."""
+    size = lower.size
+    limit = checks.numbers(limit, "right_truncation", size=size)
+    start = np.zeros(size) if entry is None else checks.numbers(entry, "entry", size=size)
+    xp = checks.namespace(start, limit, lower, upper, weight)
+    is_cut = (limit != np.inf) & (weight != 0)
+    is_valid = (upper <= limit) & (start >= 0) & (start <= lower) & (start < limit)
+    if not is_traced((start, limit, lower, upper, weight)):
+        checks.entries(np.asarray(start), np.asarray(lower))
+        for row in np.flatnonzero(is_cut & ~is_valid)[:1]:
+            raise DataError(_outside(float(upper[row]), float(limit[row])), int(row))
+        if not is_cut.any():
+            return _entries(entry, lower, weight)
+    # A row with no limit pads, and is given a valid range for that.
+    inside = xp.where(lower > 0, lower, upper)
+    end = xp.where(is_cut, xp.where(is_valid, limit, np.nan), inside)
+    terms, places = _split(xp.where(is_cut, start, 0.0), end, -weight * is_cut)
+    if entry is None:
+        return [((None, terms[1], None), (None, places[1], None))]
+    late = _entries(xp.where(is_cut, 0.0, start), lower, weight)
+    return [((None, terms[1], terms[2]), (None, places[1], places[2])), *late]
+
+
+def _outside(upper: float, limit: float) -> str:
+    if not limit > 0:
+        return f"a right truncation must be positive, got {limit:g}"
+    if upper == np.inf:
+        return (
+            f"a unit still running cannot be right-truncated at {limit:g}, as such units are "
+            "known only if they failed: give it no limit (inf, or a blank in a file)"
+        )
+    if upper <= limit:
+        return f"the entry and the right truncation are both {limit:g}"
+    return f"the failure by {upper:g} is beyond its right truncation, {limit:g}"
 
 
 def _assemble(parts: list[_Part], size: int) -> Data:

@@ -117,6 +117,11 @@ def test_a_failure_at_zero_can_be_mended_as_advised(read):
     [
         ("time,age\n5,61\n8,47", "counts units", {(5, 5): 61, (8, 8): 47}),
         ("time,age\n5,61\n8,47\n9,50", "one unit", ALL_FAIL),
+        (
+            "Zeit,Befund\n5,hin\n6,hin\n8,heil\n8,heil",
+            "still running",
+            {(5, 5): 1, (6, 6): 1, (8, inf): 2},
+        ),
         ("Zeit,a,b\n5,9,3\n8,20,7", "among", {(0, 5): 3, (5, inf): 6, (0, 8): 7, (8, inf): 13}),
         (
             "x,censored\n" + "1,TRUE\n" * 6 + "2,FALSE\n" * 9,

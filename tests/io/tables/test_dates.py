@@ -98,6 +98,11 @@ def test_a_third_date(read):
     assert found == EXPECTED | {(10, inf): 1}
 
 
+def test_day_numbers_of_a_spreadsheet(read):
+    text = "start date,end date\n44221,44256\n44230,\n"
+    assert read.follow(text, "day numbers", as_of="2021-04-01") == EXPECTED
+
+
 def test_the_day_of_the_start(read):
     text = "start,end\n2021-01-25,2021-01-25\n2021-04-01,\n2021-02-03,\n"
     assert read.rows(text, as_of="2021-04-01") == {(0, 1): 1, (57, inf): 1}

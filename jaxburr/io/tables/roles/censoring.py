@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxburr.io.tables.options import Choice, advise, option
+from jaxburr.io.tables.options import Choice, advise, option, quote
 from jaxburr.io.tables.roles.cast import Cast
 from jaxburr.io.tables.roles.profile import Profile
 from jaxburr.io.tables.values import codes, headings
@@ -94,6 +94,8 @@ def check_ignored(cast: Cast) -> None:
         suspects = [column for column in columns if _adds_to_dates(column, cast.roles["end"])]
     else:
         suspects = [column for column in columns if _suggests_censoring(column)]
+        if not suspects and "time" in cast.roles:
+            _warn_of_last_rows(cast, columns)
     if suspects:
         _ask(cast, suspects)
     return None
@@ -190,6 +192,25 @@ def _may_mark_survivors(column: Profile, equal: np.ndarray) -> bool:
         return False
     is_split = all(group.all() or not group.any() for group in groups)
     return any(group.all() for group in groups) and (is_split or _suggests_censoring(column))
+
+
+def _warn_of_last_rows(cast: Cast, columns: list[Profile]) -> None:
+    """In any language, a word that only the units tied at the last time have may mean "running"."""
+    times, count = cast.roles["time"].numbers, cast.roles.get("count")
+    last = times == np.max(times, initial=0.0, where=~np.isnan(times))
+    if (last.sum() if count is None else count.numbers[last].sum()) < 2:
+        return
+    for column in columns:
+        before = dict.fromkeys(np.array(column.codes)[~last].tolist())
+        only = set(column.codes) - set(before)
+        is_few = 0 < len(before) < min(5, np.sum(~last))
+        if is_few and len(only) == 1 and not (column.numeric or headings.is_covariate(column.name)):
+            status = {"status_column": column.key, "failure_value": list(before)}
+            ways = advise([("it means still running", status), ("all units failed", _NONE)])
+            cast.log.warnings.append(
+                f"Every unit was read as failed, but {column.label} has {quote(only.pop())} only "
+                f"at the last time. {ways}"
+            )
 
 
 def _warn_of_declined(cast: Cast) -> None:

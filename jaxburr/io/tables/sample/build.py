@@ -66,7 +66,7 @@ def build(
     """The sample, and where its rows are not those given, the one that each comes from."""
     counts, entry, limit = values.get("count"), values.get("entry"), values.get("right_truncation")
     if "lower" in values:
-        return _bounded(values["lower"], values["upper"], counts, entry, limit), None
+        return data.from_bounds(values["lower"], values["upper"], counts, entry, limit), None
     times = values["time"]
     if options.records:
         return data.records(times, lower=options.records == "lower"), None
@@ -77,7 +77,7 @@ def build(
             np.where(states == LEFT, 0.0, times),
             np.where(states == RIGHT, np.inf, times),
         )
-        return _bounded(lower, upper, counts, entry, limit), None
+        return data.from_bounds(lower, upper, counts, entry, limit), None
     failures = (len(times) if counts is None else int(counts.sum())) + options.unobserved
     running = 0 if options.n is None else options.n - failures
     if running < 0:
@@ -93,10 +93,4 @@ def build(
         lower, upper = np.append(times, times[last]), np.append(times, np.inf)
         sample = data.from_bounds(lower, upper, np.append(counts, running))
         return sample, np.append(np.arange(len(times)), last)
-    return _bounded(times, times, counts, entry, limit), None
-
-
-def _bounded(
-    lower: Floats, upper: Floats, counts: Floats | None, entry: Floats | None, limit: Floats | None
-) -> Data:
-    return data.from_bounds(lower, upper, counts, entry)
+    return data.from_bounds(times, times, counts, entry, limit), None

@@ -15,6 +15,7 @@ from jaxburr.io.tables.values.codes import FAILED, LEFT, RIGHT, States
 Floats = NDArray[np.float64]
 
 _DAY = SECONDS["days"]
+_SERIAL_OF_1970 = 25569
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -149,7 +150,11 @@ def _as_of(texts: list[str], is_dated: bool, order: str | None) -> float | None:
         values = {found[order]} if order is not None and order in found else set(found.values())
     else:
         values = {x for x in [numerals.to_number(texts[0], ".")] if x is not None}
-    if len(values) != 1:
-        kind = "a date written like 2022-03-15" if is_dated else "a number, as the starts are"
-        raise DataError(f"{option('as_of', texts[0])} must be {kind}, or the name of a column.")
-    return values.pop()
+    if len(values) == 1:
+        return values.pop()
+    kind = "a date written like 2022-03-15" if is_dated else "a number, as the starts are"
+    problem = f"{option('as_of', texts[0])} must be {kind}, or the name of a column."
+    if not is_dated and len(moments := set(dates.readings(texts[0]).values())) == 1:
+        serial = round(moments.pop() / _DAY) + _SERIAL_OF_1970
+        problem += " " + advise([("they are a spreadsheet's day numbers", {"as_of": serial})])
+    raise DataError(problem)

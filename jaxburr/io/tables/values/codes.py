@@ -230,7 +230,7 @@ def decode(column: Column, key: Key, log: Log) -> tuple[States, bool]:
     likely = choices(distinct)
     if BLANK in doubts:
         named = [x for x in distinct if x != BLANK]
-        is_complete = len(named) > 1 and all(is_code(x) for x in named)
+        is_complete = len(named) != 1 and all(is_code(x) for x in named)
         if key.failures or is_complete or not likely or set(named) == {"1", "2"}:
             raise column.error(row_of(BLANK), unsaid)
     if doubts:

@@ -18,6 +18,7 @@ _TIME_WORDS = _set(
     "failtime failuretime runtime exit zeit dauer lebensdauer temps duree tiempo tempo время 时间"
 )
 _NOT_TIME = _set("stamp date zone unit units status indicator flag type event censored censoring")
+_NOT_TIME_STEMS = ("cens", "susp", "trun")
 _IDENTIFIERS = _set(
     "id i j no nr num index idx row rownames obs observation unit item serial sn specimen sample "
     "subject patient case rank order unnamed part"
@@ -26,7 +27,7 @@ _COVARIATES = _set("sex gender group arm treatment trt rx batch lot site line sh
 _MEASURES = _set(
     "temp temperature celsius kelvin fahrenheit degc volt volts voltage kv mv amps current stress "
     "load pressure psi ksi mpa gpa humidity rh speed rpm hz mm cm kg length diameter thickness "
-    "dose cost price year mode cause code"
+    "dose trunc truncation truntime tl tr cost price year mode cause code"
 )
 _DATE_WORDS = _set("date dates datum fecha timestamp datetime дата 日期")
 _FAILURES = _set(
@@ -129,7 +130,7 @@ def kind_of(name: str) -> str | None:
         return kind
     if rest == ["event"]:
         return "time"
-    if _NOT_TIME.intersection(rest) or any(word.startswith(("cens", "susp")) for word in rest):
+    if _NOT_TIME.intersection(rest) or any(word.startswith(_NOT_TIME_STEMS) for word in rest):
         return None
     return "time"
 
