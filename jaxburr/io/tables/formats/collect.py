@@ -13,7 +13,8 @@ from jaxburr.io.tables.cells import Column, Grid, Row, StoredDuration, StoredNum
 from jaxburr.io.tables.formats.layout import Layout, first_cell
 from jaxburr.io.tables.options import option, quote
 
-_CHUNK = 2048
+# Few enough rows that they are gone before the garbage collector has to look at them.
+_CHUNK = 256
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,9 @@ def read_text(text: bytes, options: Options, notes: list[str]) -> Grid:
         delimiter = _UNUSED
         # A lone pair of quotes is how a missing value is written, so it is not a blank line.
         lines = ('""""""' if line == '""\n' else line for line in lines)
-    rows = _rows(_bounded(lines), delimiter, 2 if declared else 1)
+    rows = _rows(
+        _bounded(lines) if _has_long_line(text) else lines, delimiter, 2 if declared else 1
+    )
     if delimiter == "\t" and _is_aligned(_split(_sample(text), delimiter)):
         notes.append("Read a run of tabs as one, since they line the columns up.")
         return Grid(((n, [c for c in cells if c.strip()]) for n, cells in rows), delimiter, True)
@@ -59,6 +61,11 @@ def _is_aligned(rows: list[Row]) -> bool:
     is_indexed = not rows[first - 1][1][0] and len({len(c) for _, c in rows[first - 1 :]}) == 1
     sizes = set(map(len, places))
     return len(places) > 1 and len(sizes) == 1 and sizes != {1} and not is_indexed
+
+
+def _has_long_line(text: bytes) -> bool:
+    starts = range(0, len(text) - _SAMPLE_WIDTH, _SAMPLE_WIDTH)
+    return any(text.find(b"\n", start, start + _SAMPLE_WIDTH) < 0 for start in starts)
 
 
 def _bounded(lines: Iterable[str]) -> Iterator[str]:

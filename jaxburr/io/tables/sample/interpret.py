@@ -48,6 +48,7 @@ class Interpreter:
         values = self._read_numbers(side)
         if status is not None and self.states is not None:
             self._apply_status(status, self.states, values, marks)
+        del status, marks  # which would add to the peak of memory
         if "start" in columns:
             start, end, mark = columns["start"], columns["end"], self.mark or "."
             found = spans.lifetimes(start, end, self.ends, self.states, options, mark, log)

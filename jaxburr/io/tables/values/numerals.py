@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,}$)")
+_BLOCK = 4096
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -73,11 +74,8 @@ def decimal_mark(columns: Sequence[Column], delimiter: str | None, log: Log) -> 
     """Find the decimal mark from the first number that can be read in only one way, if any."""
     doubts: list[tuple[Column, int, bool]] = []
     for column in columns:
-        marked = np.zeros(len(column.cells), bool)
-        for mark in ".,\uff0e\uff0c":
-            marked |= np.strings.find(column.cells, mark) >= 0
         first: dict[bool, int] = {}
-        for index in np.flatnonzero(marked & ~column.stored):
+        for index in _marked(column):
             cell = _tidy(column.cells[index])
             if _EITHER_WAY.fullmatch(cell):
                 first.setdefault("," in cell, int(index))
@@ -106,6 +104,14 @@ def decimal_mark(columns: Sequence[Column], delimiter: str | None, log: Log) -> 
     return "." if doubts else None
 
 
+def _marked(column: Column) -> Iterator[int]:
+    """The rows of text with a point or a comma, block by block, as the first often settles it."""
+    for start in range(0, len(column.cells), _BLOCK):
+        cells = column.cells[start : start + _BLOCK]
+        marked = np.any([np.strings.find(cells, mark) >= 0 for mark in ".,\uff0e\uff0c"], axis=0)
+        yield from start + np.flatnonzero(marked & ~column.stored[start : start + _BLOCK])
+
+
 def _ambiguity(column: Column, index: int) -> str:
     cell = column.cells[index]
     choices = [(f"it is {to_number(cell, mark):g}", {"decimal": mark}) for mark in _NAMES]
@@ -120,9 +126,8 @@ def parse(column: Column, mark: str, blank: float | None = None) -> NDArray[np.f
     slow = (foreign & ~column.stored) | (np.strings.find(cells, "_") >= 0)
     if mark == ",":
         cells = np.strings.replace(cells, ",", ".")
-    step = 4096
-    for start in range(0, len(cells), step):
-        block = slice(start, start + step)
+    for start in range(0, len(cells), _BLOCK):
+        block = slice(start, start + _BLOCK)
         try:
             with np.errstate(over="ignore"):
                 values[block] = cells[block].astype(np.float64)
