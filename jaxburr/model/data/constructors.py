@@ -68,9 +68,8 @@ def censored(
     y = xp.concatenate([failed, running])
     points = Points(y, (np.arange(y.size) < failed.size) * 1.0, np.ones(y.size))
     places = _places(y.size + early.size)
-    parts = [
-        ((points, Lefts(early, np.ones(early.size)), None), (*np.split(places, [y.size]), None))
-    ]
+    terms = points, Lefts(early, np.ones(early.size)), None
+    parts: list[_Part] = [(terms, (places[: y.size], places[y.size :], None))]
     size = places.size
     if len(intervals):
         pairs = checks.numbers(intervals, "intervals", ndim=2)

@@ -32,6 +32,8 @@ INSPECTED = {(0, 10): 2, (10, 20): 3, (20, inf): 60}
         ("time,status,type\n5,1,exact\n8,0,left", ["'type'"], {(5, 5): 1, (0, 8): 1}),
         ("x,censored\n<5,1\n8,1\n9,0", ["had failed"], {(0, 5): 1, (0, 8): 1, (9, 9): 1}),
         ("x,censored\n<5,1\n8,1\n9,0", ["running"], {(0, 5): 1, (8, inf): 1, (9, 9): 1}),
+        ("time,reason\n5,failure\n8,preventive\n9,failure", ["'failure' means"], ONE_RUNS),
+        ("km,failed on\n5,2021-03-01\n8,\n9,2021-05-02", ["with a date"], ONE_RUNS),
         # No header.
         ("5.0,1\n8.0,0\n9.0,1", ["is a failure"], ONE_RUNS),
         ("0 5.0\n1 8.0\n0 9.0", ["is censored"], ONE_RUNS),
@@ -54,6 +56,7 @@ INSPECTED = {(0, 10): 2, (10, 20): 3, (20, inf): 60}
         ("lower,upper,censored\n5,5,0\n5,8,1", ["failed between"], {(5, 5): 1, (5, 8): 1}),
         ("from,to,k,n\n0,10,1,2\n10,20,1,3\n20,20,0,60", ["is a failure"], INSPECTED),
         ("from,to,Art,n\n0,10,aus,2\n10,20,aus,3\n20,20,ein,60", ["'aus' means"], INSPECTED),
+        ("time1,time2\n2,5\n3,", ["lies between"], {(2, 5): 1, (3, inf): 1}),
         # Counts.
         ("time,number\n5,2\n8,3", ["number of units"], {(5, 5): 2, (8, 8): 3}),
         ("time,n\n5,30\n8,30\n9,30", ["something else"], ALL_FAIL),

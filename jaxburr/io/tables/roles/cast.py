@@ -65,11 +65,11 @@ class Cast:
         self.doubted.add(role)
         self.spoken_for.update(filter(None, columns))
 
-    def choose(self, role: str, found: Sequence[Profile]) -> None:
+    def choose(self, role: str, found: Sequence[Profile], more: Sequence[Choice] = ()) -> None:
         """Give a role to the only candidate, or ask which has it and go on with the first."""
         if len(found) > 1:
             doubt = f"several columns could hold the {PURPOSES[role]}: {numbered(found)}."
             choices = [(f"it is {c.label}", {f"{role}_column": c.key}) for c in found[:4]]
-            self.ask(doubt, choices, role, *(c for c in found if c.kind == role))
+            self.ask(doubt, [*choices, *more], role, *(c for c in found if c.kind == role))
         if found:
             self.roles[role] = found[0]

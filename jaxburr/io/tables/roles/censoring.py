@@ -60,6 +60,8 @@ def _readings(column: Profile) -> list[Choice]:
     """Each way in which a column can say which units failed, with all the options that it needs."""
     distinct, label = column.distinct, column.label
     status: dict[str, object] = {"status_column": column.key}
+    if column.dated:
+        return [(f"the units with a date in {label} failed, and no others", status)]
     if all(map(codes.is_truth, distinct)):
         both: list[Choice] = [
             (f"1 or true in {label} is a failure", status),
@@ -68,7 +70,9 @@ def _readings(column: Profile) -> list[Choice]:
         return {"status": both[:1], "censored": both[1:]}.get(column.kind or "", both)
     if None not in codes.meanings(distinct, codes.Key(), label).values():
         return [(f"{label} does", status)]
-    likely = [(f"in {label} {when}", status | dict(more)) for when, more in codes.choices(distinct)]
+    likely: list[Choice] = [
+        (f"in {label} {when}", status | dict(more)) for when, more in codes.choices(distinct)
+    ]
     return likely or [(f"{label} does, with {option('failure_value')} for each failure", status)]
 
 
@@ -85,7 +89,10 @@ def check_ignored(cast: Cast) -> None:
         return None
     # A column that a model uses may still say plainly that a unit was suspended.
     columns = [c for c in cast.unused() if c in cast.free() or _says_running(c)]
-    columns = [c for c in columns if c.values and not c.dated and not _has_other_role(c, cast)]
+    columns = [c for c in columns if c.values and not _has_other_role(c, cast)]
+    # Dates say which units failed only by their blanks, and only beside given times.
+    is_timed = "time" in cast.roles and cast.status is None
+    columns = [c for c in columns if not c.dated or (is_timed and c.blanks.any())]
     if "lower" in cast.roles:
         suspects = [] if cast.status else _beside_bounds(cast, columns)
     elif cast.status is not None:
@@ -131,6 +138,11 @@ def _says_running(column: Profile) -> bool:
     return not column.numeric and any(map(codes.says_running, column.values))
 
 
+def _says_failed(column: Profile) -> bool:
+    """Whether some rows say that they are failures, so that the others may not be."""
+    return len(column.distinct) > 1 and bool(column.values & codes.PLAIN_FAILURES)
+
+
 def _adds_to_status(column: Profile) -> bool:
     kinds = {"left censored", "interval", "interval censored"} & column.values
     sides = column.kind == "outcome" and "left" in column.values
@@ -140,7 +152,7 @@ def _adds_to_status(column: Profile) -> bool:
 def _adds_to_dates(column: Profile, end: Profile) -> bool:
     """Whether a column may say that a unit with an end date did not fail."""
     ended = {code for code, blank in zip(column.codes, end.blanks, strict=True) if not blank}
-    if any(map(codes.says_running, ended)):
+    if any(map(codes.says_running, ended)) or (len(ended) > 1 and ended & codes.PLAIN_FAILURES):
         return True
     is_mixed = len(ended) > 1 and (column.coded or column.numeric or codes.BLANK in ended)
     return is_mixed and _suggests_censoring(column)
@@ -152,12 +164,15 @@ def _suggests_censoring(column: Profile) -> bool:
         return True
     if _says_running(column) or any("censored" in value for value in column.values):
         return True
+    if column.dated or _says_failed(column):
+        return _says_failed(column) or headings.ends_life(column.name)
     if headings.is_covariate(column.name) or (column.name and headings.is_identifier(column.name)):
         return False
     if column.kind == "outcome" and name not in ("type", "category", "condition"):
         return True
     if _FAILURE_NAME.search(name):
-        return column.blanks.any() or column.whole or any(map(codes.is_code, column.values))
+        is_coded = column.whole or any(map(codes.is_code, column.values))
+        return is_coded or bool(column.blanks.any())
     return column.values == {"1", "2"} or (column.coded and column.values != {"ok"})
 
 

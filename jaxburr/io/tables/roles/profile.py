@@ -79,7 +79,9 @@ class Profile:
     @cached_property
     def dated(self) -> bool:
         """Whether it holds dates, or numbers under a name that says they are."""
-        if headings.is_date(self.name) and (self.numeric or not self.values):
+        if not self.values:
+            return headings.is_date(self.name) or self.kind == "end"
+        if headings.is_date(self.name) and self.numeric:
             return True
         cells = list(dict.fromkeys(c for c in self.cells if any(map(str.isdigit, c))))[:50]
         return 2 * sum(map(dates.is_moment, cells)) >= len(cells) > 0

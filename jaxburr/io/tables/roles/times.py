@@ -10,7 +10,6 @@ from jaxburr.io.tables.roles.cast import Cast
 from jaxburr.io.tables.roles.profile import Profile, numbered
 from jaxburr.io.tables.values import dates, headings
 
-_FAILS = re.compile(r"\b(fail|death|died|event|return|remov|repair|replac|claim|ausfall|fall|falh)")
 _ENDS = re.compile(r"\b(end|stop|exit|last|finish|out|to|ausbau|fin|fim)\b")
 _STARTS = re.compile(
     r"\b(start|begin|install|service|commission|from|in\b|entry|enrol|birth|sold|sale|ship|deliver"
@@ -49,11 +48,17 @@ def find_times(cast: Cast) -> None:
         plain = [column for column in named if column.numeric and not column.dated]
         is_dated = sum(column.dated for column in cast.free()) > 1
         found = [c for c in plain if not c.durations] or plain or ([] if is_dated else named)
-        cast.choose("time", found)
+        _choose_time(cast, found)
     if "lower" in roles or "upper" in roles:
         _pair_bounds(cast)
     elif "time" not in roles:
         _guess_times(cast)
+
+
+def _choose_time(cast: Cast, found: list[Profile]) -> None:
+    """Two candidates of which one never exceeds the other may belong together."""
+    is_span = len(found) == 2 and all(c.numeric for c in found) and _in_order(*found)
+    cast.choose("time", found, _span_readings(*found) if is_span else [])
 
 
 def _pair_bounds(cast: Cast) -> None:
@@ -117,8 +122,8 @@ def _guess_times(cast: Cast) -> None:
             f"{option('time_column')}, or name columns of dates with {option('start_column')} "
             f"and {option('end_column')}."
         )
-    cast.choose("time", sorted(found, key=lambda column: column.kind != "value"))
-    ended = [column for column in cast.free() if column.dated and _FAILS.search(column.words)]
+    _choose_time(cast, sorted(found, key=lambda column: column.kind != "value"))
+    ended = [column for column in cast.free() if column.dated and headings.ends_life(column.name)]
     if ended and found[0].kind != "value" and len(found) == 1:
         cast.log.warnings.append(
             f"Took {found[0].label} for the lifetimes only because no other holds "
@@ -128,8 +133,8 @@ def _guess_times(cast: Cast) -> None:
     return None
 
 
-def _ask_about_span(cast: Cast, start: Profile, end: Profile) -> None:
-    choices: list[Choice] = [
+def _span_readings(start: Profile, end: Profile) -> list[Choice]:
+    return [
         ("each failure lies between them", {"lower_column": start.key, "upper_column": end.key}),
         (
             "they are the ages between which a unit was watched",
@@ -137,7 +142,11 @@ def _ask_about_span(cast: Cast, start: Profile, end: Profile) -> None:
         ),
         ("the lifetime is their difference", {"start_column": start.key, "end_column": end.key}),
     ]
-    cast.ask(f"{start.label} and {end.label} can be read in several ways.", choices, "time", start)
+
+
+def _ask_about_span(cast: Cast, start: Profile, end: Profile) -> None:
+    doubt = f"{start.label} and {end.label} can be read in several ways."
+    cast.ask(doubt, _span_readings(start, end), "time", start)
     cast.roles["time"] = end
 
 
@@ -149,10 +158,10 @@ def _weigh_dates(cast: Cast, numbers: list[Profile]) -> bool:
     start, end = _likely_pairs(cast)[0]
     pair = {"start_column": start.key, "end_column": end.key}
     likely = [column for column in numbers if column.kind == "value" or "strength" in column.words]
-    if _FAILS.search(end.words) and all(headings.is_measure(c.name) for c in numbers):
+    if headings.ends_life(end.name) and all(headings.is_measure(c.name) for c in numbers):
         return _find_dates(cast)
     span = f"the lifetimes run from {start.label} to {end.label}"
-    if len(numbers) == 1 and (likely and not _FAILS.search(end.words)):
+    if len(numbers) == 1 and (likely and not headings.ends_life(end.name)):
         ways = advise([(span, pair), ("not", {"time_column": numbers[0].key})])
         cast.log.warnings.append(f"Took {numbers[0].label} for the lifetimes. {ways}")
         cast.spoken_for |= {start, end}
@@ -192,11 +201,11 @@ def _likely_pairs(cast: Cast) -> list[tuple[Profile, Profile]]:
 
     def backwards(start: Profile, end: Profile) -> bool:
         pairs = zip(moments[start], moments[end], strict=True)
-        return sum(np.sum(a > b) - np.sum(a < b) for a, b in pairs) > 0
+        return sum(int(np.sum(a > b)) - int(np.sum(a < b)) for a, b in pairs) > 0
 
     def merit(pair: tuple[Profile, Profile]) -> tuple[bool, bool, bool]:
         start, end = (column.words for column in pair)
-        return bool(_FAILS.search(end)), bool(_ENDS.search(end)), bool(_STARTS.search(start))
+        return headings.ends_life(end), bool(_ENDS.search(end)), bool(_STARTS.search(start))
 
     every = [(start, end) for start in starts for end in ends if start is not end]
     forwards = [pair for pair in every if not backwards(*pair)] or every

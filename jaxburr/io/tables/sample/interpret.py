@@ -152,7 +152,7 @@ class Interpreter:
         if idle.any():
             rows = np.arange(len(idle)) if self.source is None else self.source
             dropped = int(idle.sum() if counts is None else counts[idle].sum())
-            lines = column.lines[rows[idle]]
+            lines = column.lines[rows[idle]].tolist()
             log.notes.append(
                 f"Dropped {dropped:,} still running at time 0, which says nothing about "
                 f"lifetimes: {column.unit}{'s' * (len(lines) > 1)} {listing(lines)}."
@@ -165,7 +165,7 @@ class Interpreter:
         def row(position: int) -> int:
             return position if self.source is None else int(self.source[position])
 
-        if (is_zero := values.get("time", values.get("upper")) == 0).any():
+        if (is_zero := values["time" if "time" in values else "upper"] == 0).any():
             raise column.error(row(int(np.argmax(is_zero))), AT_ZERO)
         if "count" in self.columns:
             self._doubt_counts(values, states)

@@ -61,6 +61,7 @@ def _key(layout: Layout, cast: Cast) -> codes.Key:
         options.left_codes,
         cast.status is cast.modes,
         set(map(codes.status_code, elsewhere)),
+        cast.status.dated and bool(cast.status.values),
     )
 
 

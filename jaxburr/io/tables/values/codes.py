@@ -20,6 +20,8 @@ FAILED, RIGHT, LEFT, INTERVAL = 0, 1, 2, 3
 BLANK = "blank"
 """How options and messages spell an empty cell."""
 
+PLAIN_FAILURES = frozenset({"fail", "failed", "failure", "dead", "death", "died"})
+
 _MEANINGS = ("a failure", "still running", "left-censored", "interval-censored")
 _MAX_CODES = 100
 _SAYS_RUNNING = re.compile(r"\b(censored|suspended|suspension|running|survived)\b")
@@ -98,7 +100,7 @@ class Key:
     """What is known of a column's codes beforehand.
 
     `true_means` is the state of 1, or None if that is not known. `elsewhere` holds the codes
-    of rows that were not chosen.
+    of rows that were not chosen. In a column of dates, any date is a failure.
     """
 
     true_means: int | None = None
@@ -106,6 +108,7 @@ class Key:
     lefts: Sequence[str] = ()
     is_modes: bool = False
     elsewhere: Collection[str] = ()
+    is_dated: bool = False
 
 
 def meanings(codes: Sequence[str], key: Key, label: str) -> dict[str, int | None]:
@@ -197,6 +200,8 @@ def choices(codes: Sequence[str]) -> list[Choice]:
         return condition, {"failure_value": failures[0] if len(failures) == 1 else failures}
 
     running = [x for x in codes if says_running(x) or (len(x) > 2 and _WORDS.get(x) == RIGHT)]
+    if not running and (plain := [x for x in codes if x in PLAIN_FAILURES]):
+        return [choice(plain)]
     if not running and len(codes) <= 2:
         return [choice([code]) for code in sorted(codes, key=lambda x: (x in (BLANK, "0"), x))]
     running = running or [x for x in codes if _mode_state(x, codes) == RIGHT]
@@ -210,6 +215,10 @@ def choices(codes: Sequence[str]) -> list[Choice]:
 def decode(column: Column, key: Key, log: Log) -> tuple[States, bool]:
     """Return each row's state, and whether the codes say more than that, as modes do."""
     spellings, which = column.distinct()
+    if key.is_dated and not key.failures:
+        log.notes.append(f"In {column.label}, a date is a failure and a blank is still running.")
+        is_blank = np.array([status_code(cell) in (BLANK, "none") for cell in spellings])
+        return np.where(is_blank, RIGHT, FAILED).astype(np.int8)[which], False
     if len(spellings) > _MAX_CODES and not (key.failures or key.is_modes):
         raise DataError(
             f"{column.label} has {len(spellings):,} different values, so it holds no status "

@@ -50,6 +50,9 @@ _QUANTITIES = _set(
     "quantite effectif quantita aantal antal liczba ilosc pocet adet количество "
     "数量 个数 個数 台数 件数"
 )
+_ENDS_LIFE = re.compile(
+    r"\b(fail|death|died|event|return|remov|repair|replac|claim|ausfall|fall|falh)"
+)
 _LINKS = _set("de di der von van found had have that")
 
 _NAMES = {
@@ -165,6 +168,11 @@ def is_measure(name: str) -> bool:
 def is_date(name: str) -> bool:
     """Whether a name says that its column holds dates."""
     return bool(_DATE_WORDS.intersection(words(name)))
+
+
+def ends_life(name: str) -> bool:
+    """Whether a name is that of the date of a failure, a return or the like."""
+    return bool(_ENDS_LIFE.search(" ".join(words(name))))
 
 
 def has_counter(name: str) -> bool:

@@ -109,7 +109,8 @@ def _marked(column: Column) -> Iterator[int]:
     for start in range(0, len(column.cells), _BLOCK):
         cells = column.cells[start : start + _BLOCK]
         marked = np.any([np.strings.find(cells, mark) >= 0 for mark in ".,\uff0e\uff0c"], axis=0)
-        yield from start + np.flatnonzero(marked & ~column.stored[start : start + _BLOCK])
+        rows = np.flatnonzero(marked & ~column.stored[start : start + _BLOCK])
+        yield from (start + rows).tolist()
 
 
 def _ambiguity(column: Column, index: int) -> str:
