@@ -130,6 +130,8 @@ _NONE = {"status_column": "none"}
 
 def _has_other_role(column: Profile, cast: Cast) -> bool:
     """Whether its name gives a column a role, even if it has not been used in it."""
+    if "trun" in column.words and column.numeric and column.above_one:
+        return True
     is_declined = column.kind == "amount" and cast.options.declined("count")
     return is_declined or column.kind in ("time", "count", "removed", "entry", "lower", "upper")
 
