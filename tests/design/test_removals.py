@@ -100,6 +100,7 @@ def test_a_plan_that_waits_for_a_heavy_tail_has_no_mean_duration():
     truth = jb.Burr12(1.0, 0.45)
     free, limited = (best_removals(truth, 12, 4, max_duration=x) for x in (None, 1e6))
     assert (free.removed[-1] < 2, free.duration) == (True, math.inf)
+    assert best_removals(jb.Burr12(0.3, 0.01), 12, 4).type2.duration == math.inf
     rates = at_risk(limited.removed)
     assert limited.removed[-1] == 2
     assert limited.duration == pytest.approx(np.prod(rates / (rates - 1 / 0.45)) - 1, rel=1e-8)

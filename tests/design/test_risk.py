@@ -91,6 +91,15 @@ def test_a_bayes_risk_that_no_plan_changes_is_a_tie_of_all():
     assert plan.duration == pytest.approx(sum(1 / np.arange(9, 13)) / 1.8902, rel=0.03)
 
 
+def test_a_truth_with_modes_runs_each_plan_as_a_study_does():
+    truth = jb.Competing({"a": jb.Exponential, "b": jb.Exponential})({"a.rate": 1.0, "b.rate": 2.0})
+    last = jb.Estimator(lambda data, target: jnp.max(data.rows()[0]))
+    plan = least_risk_removals(truth, 5, 2, "b.rate", last, replications=100, candidates=[[3, 0]])
+    found = jb.Study(truth, plan.scheme, {"x": "b.rate"}, {"last": last}).run(200)
+    assert plan.removed == (3, 0)
+    assert plan.value == pytest.approx(np.mean((found.estimates["x"]["last"][100:] - 2) ** 2))
+
+
 def test_an_estimator_of_ones_own_that_sometimes_fails():
     def last(data, target):
         time = jnp.max(data.rows()[0])

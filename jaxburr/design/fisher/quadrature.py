@@ -142,8 +142,8 @@ def first_panels(units: int) -> Panels:
 @functools.cache
 def _lobatto() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes and weights on (0, 1), and the map from values to the last two Legendre terms."""
-    last = legendre.Legendre.basis(POINTS - 1)
-    x = np.concatenate([[-1.0], last.deriv().roots(), [1.0]])
+    inner = np.sort(legendre.Legendre.basis(POINTS - 1).deriv().roots().real)
+    x = np.concatenate([[-1.0], inner, [1.0]])
     terms = np.linalg.inv(legendre.legvander(x, POINTS - 1))
     return (x + 1) / 2, terms[0], terms[-2:].T
 

@@ -9,11 +9,14 @@ import dataclasses
 
 import numpy as np
 
+from jaxburr.compiling.types import Array
 from jaxburr.design.fisher.quadrature import Life
 
 # Order statistics further than so many deviations, and so many ranks, from a node add nothing.
 _DEVIATIONS, _RANKS = 9, 45
 _NODES_AT_ONCE = 128
+# Far smaller floats than this exponential are slow to make and to multiply.
+_LEAST_LOG = -500.0
 # The chain ends once the chance that any test is still running is below this.
 _OVER, _LOOK_EVERY = 1e-40, 64
 
@@ -42,14 +45,16 @@ def chances(removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return observed.T, last.T
 
 
-def densities(n: int, ranks: np.ndarray, cum_hazard: np.ndarray) -> np.ndarray:
+def densities(n: int, ranks: np.ndarray, cum_hazard: Array) -> np.ndarray:
     """Of F(T) for these order statistics of n, counted from 0: a row for each."""
+    return np.exp(np.maximum(_log_densities(n, ranks, cum_hazard), _LEAST_LOG))
+
+
+def _log_densities(n: int, ranks: np.ndarray, x: Array) -> np.ndarray:
     from scipy.special import betaln
 
-    powers = np.stack([ranks, n - 1 - ranks, -betaln(ranks + 1.0, n - ranks)], axis=1)
-    logs = np.stack([np.log(-np.expm1(-cum_hazard)), -cum_hazard, np.ones(cum_hazard.size)])
-    # Far smaller floats are slow to make and to multiply.
-    return np.exp(np.maximum(powers @ logs, -500.0))
+    powers = np.array([ranks, n - 1 - ranks, -betaln(ranks + 1.0, n - ranks)])
+    return powers.T @ np.array([np.log(-np.expm1(-x)), -x, np.ones(x.size)])
 
 
 def mixture(weights: np.ndarray, cum_hazard: np.ndarray) -> np.ndarray:
@@ -64,15 +69,16 @@ def mixture(weights: np.ndarray, cum_hazard: np.ndarray) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def mean_times(life: Life, weights: np.ndarray) -> np.ndarray:
-    """The mean time under each row of densities. It is infinite if some units never fail."""
+def mean_times(life: Life, n: int) -> np.ndarray:
+    """Of each order statistic of n. They are infinite if some units never fail."""
     if life.end < np.inf:
-        return np.full(len(weights), np.inf)
-    y = np.asarray(life.nodes.log_time)
-    centre = y[y.size // 2]
-    total, error = life.integrate(weights, np.exp(np.minimum(y - centre, 400.0))[None])
+        return np.full(n, np.inf)
+    logs = _log_densities(n, np.arange(n), life.nodes.cum_hazard) + life.nodes.log_time
+    top = logs.max(axis=1, keepdims=True)
+    weights = np.exp(np.maximum(logs - top, _LEAST_LOG))
+    total, error = life.integrate(weights, np.ones((1, logs.shape[1])))
     with np.errstate(over="ignore"):
-        return np.where(np.isinf(error), np.inf, total * np.exp(centre))[:, 0]
+        return np.where(np.isinf(error), np.inf, total * np.exp(top))[:, 0]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,8 +90,8 @@ class Ranks:
 
     @classmethod
     def of(cls, life: Life, n: int) -> "Ranks":
-        weights = densities(n, np.arange(n), np.asarray(life.nodes.cum_hazard))
-        return cls(life.information(weights)[0], mean_times(life, weights))
+        weights = densities(n, np.arange(n), life.nodes.cum_hazard)
+        return cls(life.information(weights)[0], mean_times(life, n))
 
     def score(self, removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The packed information of each plan as a column, and its expected duration."""

@@ -22,6 +22,7 @@ from jaxburr.study.schemes.standard import Progressive
 
 # Criteria that differ by less than this share are equal, and the shorter test comes first.
 _TIED = 1e-10
+ONE_ROW = "removals are for one sample, so give the distribution `truth.at(row)`"
 
 
 class Candidate(NamedTuple):
@@ -125,7 +126,7 @@ def best_removals(
     values, (n, m) = as_truth(truth, fixed), space.check_sizes(n, m)
     count = whole_number(runners_up, "runners_up", 0, 10_000) + 1
     limit = np.inf if max_duration is None else number(max_duration, "max_duration")
-    check_columns(truth, (), "plan one sample at one row, for the truth `truth.at(row)`")
+    check_columns(truth, (), ONE_ROW)
     rule = as_criterion(criterion, values)
     ranks = Ranks.of(failing_life(values, NO_COLUMNS, n), n)
     check_regular(unpacked(ranks.information.sum(axis=0)), values.free)

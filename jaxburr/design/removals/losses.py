@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.classical.effort import STUDY_TARGET, Effort
+from jaxburr.classical.effort import STUDY_TARGET, Effort, dimension_key
 from jaxburr.compiling.devices import cores, usable_devices
 from jaxburr.compiling.kernel import How, kernel
 from jaxburr.compiling.record import replace
@@ -22,6 +22,7 @@ from jaxburr.model.data import terms_of
 from jaxburr.study.kernel.blocks import Pass, earned_tier
 from jaxburr.study.kernel.replicate import replicate
 from jaxburr.study.plan import Plan
+from jaxburr.study.schemes.base import Simulator
 
 # A call loops over this many blocks, so that Python's share stays small.
 _BLOCKS = 16
@@ -64,7 +65,7 @@ class Losses:
             first.tier = earned_tier(self._plan, first.effort, self._expected * first.work)
         found = self._run(first, removed, indices)
         for each in later:
-            again = np.flatnonzero(found[_DOUBT] > STUDY_TARGET[min(self._group.dim, 4)])
+            again = np.flatnonzero(found[_DOUBT] > STUDY_TARGET[dimension_key(self._group.dim)])
             if not again.size:
                 break
             each.tier = earned_tier(self._plan, each.effort, again.size * each.work)
@@ -100,7 +101,7 @@ def _blocks(
     plan: Plan, seed: Integer, removed: Array, indices: Array, blocks: Integer, *, effort: Effort
 ) -> Array:
     def one(removed: Array, index: Array) -> list[Array]:
-        own = replace(plan, scheme=replace(plan.scheme, removed=removed))
+        own = replace(plan, scheme=_removing(plan.scheme, removed))
         (found,) = (
             x for unit, x in replicate(own, seed, index, effort).items() if unit[0] == "estimate"
         )
@@ -110,3 +111,12 @@ def _blocks(
         return out.at[i].set(jnp.stack(jax.vmap(one)(removed[i], indices[i])))
 
     return lax.fori_loop(0, blocks, add, jnp.zeros((indices.shape[0], 3, indices.shape[1])))
+
+
+def _removing(scheme: Simulator, removed: Array) -> Simulator:
+    """With other removals, which lie deeper in it if the truth has modes of failure."""
+    found, structure = jax.tree.flatten_with_path(scheme)
+    (place,) = (i for i, (path, _) in enumerate(found) if "removed" in str(path[-1]))
+    leaves = [x for _, x in found]
+    leaves[place] = removed.reshape(leaves[place].shape)
+    return jax.tree.unflatten(structure, leaves)

@@ -16,9 +16,9 @@ from jaxburr.compiling.types import Array, Numbers, Real
 from jaxburr.design.fisher import ranks
 from jaxburr.design.fisher.criteria import name_of
 from jaxburr.design.fisher.information import failing_life
-from jaxburr.design.fisher.truth import Truth, number
+from jaxburr.design.fisher.truth import Truth, check_columns, number
 from jaxburr.design.removals import race, space
-from jaxburr.design.removals.best import check_reachable
+from jaxburr.design.removals.best import ONE_ROW, check_reachable
 from jaxburr.design.removals.losses import Losses
 from jaxburr.design.result import Planned
 from jaxburr.errors import DataError, EstimationError, EstimationWarning
@@ -172,6 +172,8 @@ def least_risk_removals(
     (n, m), key = space.check_sizes(n, m), check_seed(seed)
     replications = whole_number(replications, "replications", 100, 10_000_000)
     limit = np.inf if max_duration is None else number(max_duration, "max_duration")
+    if isinstance(truth, Model):
+        check_columns(truth, (), ONE_ROW)
     plain = Progressive(space.type2(n, m))
     plan = plan_of(Study(truth, plain, {"target": target}, {"estimator": estimator}, fixed))
     require_concrete(plan, "planning")
@@ -256,10 +258,7 @@ def _mean_times(truth: Model | Drawn, n: int) -> np.ndarray:
     if isinstance(truth, Drawn):
         draws = _draws(truth)
         truth = replace(draws, **{k: float(np.median(getattr(draws, k))) for k in ranges_of(draws)})
-    life = failing_life(Truth(truth, ()), NO_COLUMNS, n)
-    return ranks.mean_times(
-        life, ranks.densities(n, np.arange(n), np.asarray(life.nodes.cum_hazard))
-    )
+    return ranks.mean_times(failing_life(Truth(truth, ()), NO_COLUMNS, n), n)
 
 
 @kernel("draws from a prior")
