@@ -64,7 +64,9 @@ class Requirement:
         """If `truth` itself holds."""
         from scipy.special import bdtr
 
-        return self.truth and float(bdtr(failures, units, self._failed(math.log(time))))
+        if self.truth is None:
+            return None
+        return float(bdtr(failures, units, self._failed(math.log(time))))
 
     @functools.cached_property
     def _log_life(self) -> float:

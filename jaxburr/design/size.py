@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxburr.analysis.common import rounded, whole_number
 from jaxburr.classical.summary.document import Block
+from jaxburr.compiling.record import ranges_of
 from jaxburr.design.fisher.criteria import check_regular, lacking, variance_of
 from jaxburr.design.fisher.information import information
 from jaxburr.design.fisher.quadrature import entries
@@ -102,6 +103,7 @@ def sample_size(
     if rule.target is None:
         raise DataError("the target must be one number, and not an array")
     goal = _goal(standard_error, factor, number(level, "level", 1.0), rule.target)
+    known = [name for name in ranges_of(truth) if name not in values.free]
     tried: dict[int, Size] = {}
     matrices, refusals = [], []
 
@@ -114,7 +116,7 @@ def sample_size(
             except DataError as refusal:
                 refusals.append(refusal)
                 return np.inf
-            matrices.append(matrix := information(truth, test, fixed=fixed))
+            matrices.append(matrix := information(truth, test, fixed=known))
             if not lacking(np.asarray(matrix), values.free):
                 variance = rule.of(matrix[entries(len(matrix))][:, None]).item()
                 tried[n] = Size(n, math.sqrt(variance), matrix.failures)

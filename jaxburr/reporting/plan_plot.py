@@ -125,6 +125,6 @@ def _demonstration(result: Demonstration, ax: "Axes | None") -> "Axes":
     for colour, row in zip(canvas.COLOURS, rows, strict=False):
         times = [asked.time(row["failures"], n) for n in units.tolist()]
         ax.plot(units, times, color=colour, label=f"failures allowed: {row['failures']:,}")
-    ax.plot(result.units, result.time, label="this test", **_CHOSEN | {"color": canvas.GREY})
+    ax.plot(result.units, result.time, "o", color=canvas.GREY, ms=8, label="this test")
     ax.set_ylim(bottom=0)
     return ax

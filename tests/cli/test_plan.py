@@ -40,7 +40,7 @@ def test_the_adhesive_bond(command):
     levels = [(round(x["row"]["celsius"], 2), x["units"]) for x in found["levels"]]
     assert levels == [(94.65, 212), (120, 88)]
     assert round(found["standard_error"] / found["target"], 5) == 0.37968
-    assert "105.153 60" in command(f"{ADHESIVE} --use celsius=50 --middle 0.2").text
+    assert "105.15 60" in command(f"{ADHESIVE} --use celsius=50 --middle 0.2").text
 
 
 def test_sizes_and_demonstrations(command):

@@ -90,8 +90,7 @@ def information(
             "method='simulation' for this one"
         )
     if is_standard and method != "simulation":
-        each = [integrated(values, row, own) for row, own in parts]
-        packed, bound, failures = (sum(column) for column in zip(*each, strict=True))
+        packed, bound, failures = added([integrated(values, row, own) for row, own in parts])
         method, matrix, error = "quadrature", unpacked(packed), unpacked(bound)
     else:
         method, (matrix, error, failures) = (
@@ -103,9 +102,15 @@ def information(
 
 
 class Integral(NamedTuple):
+    """The information of one sample, its error, and the failures that are expected."""
+
     packed: np.ndarray
     error: np.ndarray
     failures: float
+
+
+def added(parts: list[Integral]) -> Integral:
+    return Integral(*(np.sum(column, axis=0) for column in zip(*parts, strict=True)))
 
 
 def integrated(truth: Truth, row: Mapping[str, Any], scheme: Scheme) -> Integral:
@@ -136,7 +141,7 @@ def integrated(truth: Truth, row: Mapping[str, Any], scheme: Scheme) -> Integral
         return _against(life, ranks.mixture(observed, x))
     observed[: unobserved + 1] = 0.0
     later, first = _against(life, ranks.mixture(observed, x)), _first_seen(life, n, unobserved)
-    return Integral(*(a + b for a, b in zip(later, first, strict=True)))
+    return added([later, first])
 
 
 def failing_life(truth: Truth, row: Mapping[str, Any], units: int) -> Life:

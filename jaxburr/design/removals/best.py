@@ -142,8 +142,16 @@ def best_removals(
     plans = _candidates(scored, search, scored.values[order[0]])
     best, *others = (plans[i] for i in order)
     return RemovalPlan(
-        *(best.removed, best.value, best.duration, tuple(others), plans[0], rule.label),
-        *(max_duration and limit, searched, space.count_plans(n, m), search),
+        removed=best.removed,
+        value=best.value,
+        duration=best.duration,
+        runners_up=tuple(others),
+        type2=plans[0],
+        criterion=rule.label,
+        max_duration=None if max_duration is None else limit,
+        searched=searched,
+        plans=space.count_plans(n, m),
+        _search=search,
     )
 
 

@@ -73,7 +73,7 @@ class Losses:
             better = new[_DOUBT] <= found[_DOUBT, again]
             found[:, again[better]] = new[:, better]
         if found[_STATUS].any():
-            self.failure = Status(np.bincount(found[_STATUS].astype(int))[1:].argmax() + 1)
+            self.failure = Status(1 + int(np.bincount(found[_STATUS].astype(int))[1:].argmax()))
         return found[_LOSS]
 
     def _run(self, each: Pass, removed: np.ndarray, indices: np.ndarray) -> np.ndarray:
@@ -83,9 +83,11 @@ class Losses:
         def call(at: int) -> np.ndarray:
             some = np.arange(at, min(at + _BLOCKS * width, indices.size))
             lanes = np.resize(some, (_BLOCKS, width))
-            inputs = jax.device_put((removed[lanes], indices[lanes]), device)
+            plans, rows = jax.device_put((removed[lanes], indices[lanes]), device)
             blocks, how = -(-some.size // width), How(each.tier)
-            found = _blocks.run(how, self._plan, self._seed, *inputs, blocks, effort=each.effort)
+            found = _blocks.run(
+                how, self._plan, self._seed, plans, rows, blocks, effort=each.effort
+            )
             return np.asarray(found).transpose(1, 0, 2).reshape(3, -1)[:, : some.size]
 
         first, *others = range(0, indices.size, _BLOCKS * width)
@@ -107,7 +109,7 @@ def _blocks(
         )
         return [jnp.asarray(x, float) for x in (found.values["loss"], found.status, found.doubt)]
 
-    def add(i: Array, out: Array) -> Array:
+    def add(i: Array, out: jax.Array) -> jax.Array:
         return out.at[i].set(jnp.stack(jax.vmap(one)(removed[i], indices[i])))
 
     return lax.fori_loop(0, blocks, add, jnp.zeros((indices.shape[0], 3, indices.shape[1])))

@@ -221,10 +221,23 @@ def least_risk_removals(
     ties = [i for i in ranked if is_tied[i] and i != ended.leader]
     others = sorted((scored[i] for i in again[1:] if i), key=lambda plan: plan.excess)
     return RiskPlan(
-        *(best.removed, best.risk, best.error, best.duration, best.failures, tuple(others)),
-        *(scored[0], tuple(map(tuple, plans[ties].tolist())), name_of(plan.targets[0])),
-        *(max_duration and limit, search, len(plans), space.count_plans(n, m)),
-        *(int(finished.sum()), replications, losses.simulated, int(key)),
+        removed=best.removed,
+        value=best.risk,
+        error=best.error,
+        duration=best.duration,
+        failures=best.failures,
+        runners_up=tuple(others),
+        type2=scored[0],
+        ties=tuple(map(tuple, plans[ties].tolist())),
+        target=name_of(plan.targets[0]),
+        max_duration=None if max_duration is None else limit,
+        search=search,
+        searched=len(plans),
+        plans=space.count_plans(n, m),
+        finished=int(finished.sum()),
+        replications=replications,
+        simulated=losses.simulated,
+        seed=int(key),
     )
 
 

@@ -120,7 +120,7 @@ class Search:
                 tried = _joined(tried, self.score(plans[found >= known]))
             return tried.some(found)
 
-        beam, opened = int(np.clip(affordable // 1000, 2, _BEAM)), set()
+        beam, opened = int(np.clip(affordable // 1000, 2, _BEAM)), set[int]()
         while len(opened) < _PATIENCE * beam:
             if not (waiting := [i for i in self._leaders(tried, beam) if i not in opened]):
                 break

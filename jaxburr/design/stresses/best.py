@@ -12,7 +12,7 @@ from jaxburr.classical.results import choose
 from jaxburr.classical.summary.document import Block
 from jaxburr.compiling.kernel import bounded_job
 from jaxburr.design.fisher.criteria import as_criterion, check_regular
-from jaxburr.design.fisher.information import integrated
+from jaxburr.design.fisher.information import added, integrated
 from jaxburr.design.fisher.quadrature import unpacked
 from jaxburr.design.fisher.truth import Known, as_truth, number
 from jaxburr.design.result import Planned, few_failures
@@ -98,7 +98,7 @@ class StressPlan(Planned):
         )
         return [
             f"{sum(self.units):,} units until {self.time:g}, for the least {self.criterion}.",
-            rounded(list(rows[0]), [list(row.values()) for row in rows]),
+            rounded(list(rows[0]), [list(row.values()) for row in rows], 5),
             found,
             *(few_failures(sum(self.failures)) or [scarce] * (min(self.failures) < _SCARCE)),
         ]
@@ -142,10 +142,16 @@ def best_stresses(
         order = np.lexsort(points.T[::-1].round(6))
         levels, counts = tuple(map(region.row, points[order])), tuple(map(int, units[order]))
         parts = [integrated(values, x, Type1(k, time)) for x, k in zip(levels, counts, strict=True)]
-    packed = np.sum([part.packed for part in parts], axis=0)
+    packed = added(parts).packed
     check_regular(unpacked(packed), values.free, f"a test with n = {n}")
     return StressPlan(
-        *(levels, counts, tuple(part.failures for part in parts), time),
-        *(rule.of(packed[:, None]).item(), rule.label, rule.target),
-        *(search, Design(points[order], units[order])),
+        levels=levels,
+        units=counts,
+        failures=tuple(part.failures for part in parts),
+        time=time,
+        value=rule.of(packed[:, None]).item(),
+        criterion=rule.label,
+        target=rule.target,
+        _search=search,
+        _design=Design(points[order], units[order]),
     )
