@@ -9,7 +9,7 @@ from jaxburr.analysis.cautions.exposure import Floats, Spells, chi_square_tail, 
 
 # The ages are cut into up to this many stretches, each with at least this many failures.
 _STRETCHES, _LEAST_FAILURES = 10, 4
-_FALSE_ALARMS = 0.003
+_FALSE_ALARMS = 0.005
 # The deviance for each failure, where the hazard is typically out by a sixth. Less is not plain.
 _PLAIN = 0.025
 # The score below which failures thin out too fast, and the failures that must then be missing.

@@ -18,7 +18,7 @@ from jaxburr.classical.bootstrap.designs import at_risk
 from jaxburr.model.data.columns import Column, Labels, label
 
 # For all columns together.
-_FALSE_ALARMS = 0.008
+_FALSE_ALARMS = 0.012
 # The deviance for each failure of two like groups whose hazards differ by half. Less does no harm.
 _HARMFUL = 0.04
 # A number with more values than this is cut into ranges, and rarer texts than these are merged.
