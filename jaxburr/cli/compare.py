@@ -40,7 +40,7 @@ def compare(
     **given: Any,
 ) -> None:
     """Rank families on the lifetimes in FILE by AIC, BIC, evidence and goodness of fit."""
-    structure = models.Structure.of(given)
+    structure = models.Structure.of(given | {"family": family})
     with session(no_cache) as take_notes:
         from jaxburr.analysis.family_comparison import compare_families
         from jaxburr.classical.summary.document import Preformatted, Section

@@ -32,7 +32,9 @@ class Misfit(NamedTuple):
 def find_misfit(spells: Spells, parameters: int) -> Misfit | None:
     """A chi-square test on stretches of age with like numbers of failures, after Akritas."""
     total = spells.failures.sum()
-    cuts = _cuts(spells, min(_STRETCHES, int(total / _LEAST_FAILURES)))
+    # Tied times come in clumps, which a short stretch would take for a misfit.
+    clumps = np.unique(spells.end[spells.failures > 0]).size
+    cuts = _cuts(spells, min(_STRETCHES, int(total / _LEAST_FAILURES), max(3, clumps // 3)))
     if cuts.size < 4:
         return None
     seen = totals(np.searchsorted(cuts[1:-1], spells.end), spells.failures, cuts.size - 1)
