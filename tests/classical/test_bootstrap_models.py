@@ -46,6 +46,14 @@ def test_each_group_is_redrawn_under_its_own_scheme():
         fit.interval("rate[x]", kind="bootstrap", scheme=S.Complete(5))
 
 
+def test_a_scheme_may_read_its_fields_as_known_numbers():
+    fit = jb.mle(jb.Exponential, [1.0, 2.0, 4.0])
+    found = fit.interval("rate", 0.8, "bootstrap", scheme=S.ProgressiveHybrid([1, 0, 2], 1e9))
+    shares = stats.gamma(3).sf(3 * fit.dist.rate / np.array([found.lower, found.upper]))
+    np.testing.assert_allclose(shares, [0.1, 0.9], atol=3.5 * np.sqrt(0.09 / 999))
+    assert (found.bootstrap, found.failures) == (999, {})
+
+
 def test_units_at_rows_of_their_own_keep_their_entries_and_the_common_end():
     rng = np.random.default_rng(0)
     x, entry = rng.normal(size=40), rng.choice([0.0, 0.4], 40)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxburr as jb
+from experiments import calibration
 
 COUNT = 20_000
 ERROR = (0.9 * 0.1 / COUNT) ** 0.5
@@ -34,6 +35,17 @@ def run(scheme, prior):
 )
 def test_coverage(scheme):
     run(scheme, jb.priors.Gamma(3.0, 2.0))
+
+
+@pytest.mark.parametrize("name", calibration.MODELS)
+def test_coverage_in_models(name):
+    given, count = calibration.MODELS[name](), 300
+    bayes = jb.Bayes(given.truth.prior, method="importance", interval=0.9)
+    study = jb.Study(given.truth, given.scheme, given.targets, {"bayes": bayes})
+    (row,) = study.run(count).summary().rows()
+    assert row["interval_succeeded"] == count
+    assert abs(row["coverage"] - 0.9) < 3 * (0.9 * 0.1 / count) ** 0.5
+    assert abs(row["bias"]) < 3 * row["bias_se"]
 
 
 def test_nine_records_with_k_from_an_exponential_do_not_overflow():

@@ -85,11 +85,13 @@ def test_a_quick_pass_settles_six_groups_at_their_closed_forms():
     names, sizes = "fbadce", [3, 5, 8, 9, 12, 7]
     truth = RATES({f"rate[{name}]": 1.0 + i for i, name in enumerate(sorted(names))})
     design = {name: S.Complete(n) for name, n in zip(names, sizes, strict=True)}
-    study = jb.Study(truth, design, {"d": "rate[d]"}, {"mle": jb.MLE()})
+    own = jb.Estimator(lambda data, target: jb.mle(RATES, data).estimate(target))
+    study = jb.Study(truth, design, {"d": "rate[d]"}, {"mle": jb.MLE(), "own": own})
     job = Job(plan_of(study), Pace(48))
     found = job.compute(0, np.arange(400), jax.devices()[0])
     assert not job._later
     estimates = found["estimate", "d", "mle", "value"]
+    np.testing.assert_allclose(found["estimate", "d", "own", "value"], estimates, rtol=1e-9)
     data = study.sample(replication=5)
     assert estimates[5] == pytest.approx(1 / data.rows()[0][data.columns["group"] == "d"].mean())
     assert stats.kstest(9 / estimates, stats.gamma(9, scale=1 / 4).cdf).pvalue > 0.001
@@ -126,6 +128,20 @@ def test_modes_follow_the_hazards_and_the_incidences():
             count = round(counts[(upper > a * 1.000001) & (upper < b * 1.000001)].sum())
             assert stats.binomtest(count, n, integrate.quad(by_seal, a, b)[0]).pvalue > 0.001
     assert data.n_units == 2 * n
+
+
+@pytest.mark.slow
+def test_the_prediction_of_a_new_unit_at_a_row_covers():
+    prior = {"a": jb.priors.Normal(0.0, 1.0)}
+    design = [({"volts": x}, S.Type2(5, 3)) for x in (1, 2)]
+    bayes = jb.Bayes(prior, prediction=0.9, row={"volts": 0.5})
+    truth = jb.FromPrior(Inverse, prior, {"b": 2.0})
+    study = jb.Study(truth, design, {"a": "a"}, {"bayes": bayes}, {"b": 2.0})
+    found = study.run(2000).predictions["bayes"]
+    assert stats.binomtest(int(found.covered.sum()), 2000, 0.9).pvalue > 0.001
+    post = jb.posterior(Inverse, study.sample(), prior, {"b": 2.0})
+    expected = post.predict(row={"volts": 0.5}).interval(0.9)
+    assert found.upper[0] == pytest.approx(float(expected.upper), rel=1e-5)
 
 
 def test_a_competing_truth_under_a_plain_scheme_for_modes_in_any_order():

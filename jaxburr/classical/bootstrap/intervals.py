@@ -150,7 +150,7 @@ def interval(
     ):
         message = f"{note}; they count as beyond both limits, which widens {what()}"
         warnings.warn(message, EstimationWarning, stacklevel=4)
-    return BootstrapInterval(*ends, status, None, count, tuple(failures.items()))
+    return BootstrapInterval(*ends, status, bootstrap=count, _failures=tuple(failures.items()))
 
 
 def limits(

@@ -23,6 +23,7 @@ from jaxburr.model.likelihood import Terms
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, Request
 from jaxburr.numerics.arrays import nan_unless
+from jaxburr.numerics.linalg import FEW
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.relay import Finish
 from jaxburr.study.estimators.base import Group
@@ -55,8 +56,9 @@ class Noting:
         return self._recorder.is_in_reach()
 
     def maximise(self, problem: Problem, throw: bool) -> tuple[Model, Maximum]:
-        point = (SCALAR,) * len(problem.free)
-        optimum: Any = (point, SCALAR, (point,) * len(point), jax.ShapeDtypeStruct((), np.int32))
+        point = (SCALAR,) * (size := len(problem.free))
+        matrix = jax.ShapeDtypeStruct((size, size), float) if size > FEW else (point,) * size
+        optimum: Any = (point, SCALAR, matrix, jax.ShapeDtypeStruct((), np.int32))
         like = jax.eval_shape(_fit_at, problem, Optimum(*optimum))
         dist, found = self._recorder.call("maximise", (problem,), like)
         if throw:
