@@ -108,4 +108,4 @@ def main(samples):
 
 if __name__ == "__main__":
     with bounded_job(), warnings.catch_warnings(action="ignore", category=jb.EstimationWarning):
-        main(int(sys.argv[1]) if sys.argv[1:] else 2000)
+        main(int(sys.argv[1]) if sys.argv[1:] else 600)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from jaxburr.reporting import cautions
+
 FEW_OF_MANY = "time,status,count\n2,1,2\n9,1,3\n30,1,4\n110,1,5\n400,1,7\n900,1,4\n1000,0,20000\n"
 
 
@@ -38,6 +40,26 @@ def test_warnings_stand_above_the_tables(command):
     Path("in.csv").write_text(FEW_OF_MANY)
     out = command("fit in.csv --family weibull").out
     assert out.index("\nWarnings\n  * The default prior") < out.index("\nMaximum likelihood\n")
+
+
+def test_the_readers_warnings_join_them(fit):
+    found = fit("time,age\n3,41\n5,29\n9,63\n14,35\n")
+    assert ["--count-column" in text for text in found["warnings"]] == [True]
+    assert found["notes"] == []
+
+
+def test_the_checks_compile_nothing(command, compilations, monkeypatch):
+    real, made = cautions.of_fit, []
+
+    def watched(*args):
+        before = len(compilations)
+        found = real(*args)
+        made.append(compilations[before:])
+        return found
+
+    monkeypatch.setattr(cautions, "of_fit", watched)
+    command("fit wingo.csv --n 30 --family lomax --fix scale=2")
+    assert made == [[]]
 
 
 def test_failures_that_stop(fit):

@@ -86,7 +86,7 @@ def life_stress(
         stress = values[units.row]
         _marks(ax, stress, at_rows.times_at(centre, held | {name: stress}, levels), units)
     ax.set_yscale("log")
-    _straighten(ax, name, type(centre).__name__, low)
+    _straighten(ax, name, type(centre).__name__.replace("`", ""), low)
     canvas.legend(ax)
 
 
