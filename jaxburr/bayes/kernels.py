@@ -74,7 +74,7 @@ def centre(state: State) -> Model:
     return state.problem.dist(state.centre())
 
 
-@kernel("the diagnostics of a sample")
+@kernel("the diagnostics of a sample", work=lambda state: 0)
 def diagnostics(state: State) -> Diagnostics | None:
     return state.diagnostics()
 

@@ -35,9 +35,10 @@ from jaxburr.numerics.sampling.frames import moments
 _EVALUATIONS = 50
 # The evidence by quadrature is this rough, so a search along a plateau must not trust less.
 _NOISE = 1e-6
-# Of a search by samples: the gain at which it has found a maximum, or a plateau; the share of the
-# score's variance below which a curvature is lost in noise; and the share that damps a step.
-_SETTLED, _FLAT, _LEAST_KNOWN, _DAMPING = 1e-6, 1e-4, 0.03, 0.2
+# The gains at which a search by samples has found a maximum, a plateau, and one that it crawls on.
+_SETTLED, _FLAT, _CRAWLING = 1e-6, 1e-4, 1e-2
+# Shares of the score's variance: a curvature below the first is noise, and the second damps a step.
+_LEAST_KNOWN, _DAMPING = 0.03, 0.1
 
 
 class Tuning(NamedTuple):
@@ -147,7 +148,8 @@ def _search_by_samples(
         gain, value = move @ gradient, _usable(state)
         length = jnp.maximum(jnp.sqrt(move @ variance @ move), jnp.max(jnp.abs(move) * ~is_free))
         status = jnp.where(is_peaked, Status.OK.value, Status.NO_MAXIMUM.value)
-        is_level = gain < jnp.where(is_peaked, _SETTLED, _FLAT)
+        is_last = carry[1] == _EVALUATIONS - 1
+        is_level = gain < jnp.where(is_peaked, _SETTLED, jnp.where(is_last, _CRAWLING, _FLAT))
         status = jnp.where(is_level & jnp.isfinite(value), status, Status.NOT_CONVERGED.value)
         x = tuple(jnp.stack(v) + move / jnp.maximum(length, 1.0))
         rows = tuple(map(tuple, curvature)) if len(v) <= FEW else curvature

@@ -28,9 +28,10 @@ from jaxburr.classical.summary.quantities import Questions, pooled
 from jaxburr.classical.summary.tabular import Figure
 from jaxburr.compiling.devices import side_by_side
 from jaxburr.compiling.record import fields_of
-from jaxburr.compiling.types import Array
+from jaxburr.compiling.types import Array, Real
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
+from jaxburr.model.covariates.binding import is_plain
 from jaxburr.model.functionals import FunctionalLike
 from jaxburr.model.losses import LossLike
 
@@ -60,7 +61,7 @@ class Answering(Protocol):
     @property
     def diagnostics(self) -> Diagnostics | None: ...
     def estimate(self, phi: FunctionalLike, loss: LossLike) -> Estimate: ...
-    def quantile(self, phi: FunctionalLike, p: float) -> Estimate: ...
+    def quantile(self, phi: FunctionalLike, p: Real) -> Estimate: ...
     def interval(self, phi: FunctionalLike, level: float, kind: str) -> Interval: ...
 
 
@@ -74,12 +75,23 @@ def posterior_findings(
 ) -> Found:
     """`post` must not throw: what does not exist keeps its status, and the rest goes on."""
 
+    # A sample is sorted once for all three quantiles, and a model's small grid is cut once.
+    is_joint = asked.credible == "equal_tailed" and (
+        post.method in ("importance", "nuts")
+        or (post.method == "quadrature" and not is_plain(post.family))
+    )
+
     def summarise(name: str, phi: FunctionalLike) -> Found:
         shared = for_posterior(phi, post)
+        if is_joint:
+            median, interval = _median_and_limits(post, shared, asked.level)
+        else:
+            median = post.quantile(shared, 0.5)
+            interval = post.interval(shared, asked.level, asked.credible)
         return {
             "quantity": name,
-            "median": plain_estimate(post.quantile(shared, 0.5)),
-            "interval": _limits(post.interval(shared, asked.level, asked.credible)),
+            "median": plain_estimate(median),
+            "interval": _limits(interval),
             "losses": [
                 {"loss": title, **plain_estimate(post.estimate(shared, loss))}
                 for title, loss in asked.losses
@@ -108,6 +120,16 @@ def posterior_findings(
         "estimates": found[len(futures) :],
         "predictions": found[: len(futures)],
     }
+
+
+def _median_and_limits(
+    post: Answering, phi: FunctionalLike, level: float
+) -> tuple[Estimate, Interval]:
+    found = post.quantile(phi, np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
+    values, errors = np.asarray(found.value), np.asarray(found.error)
+    middle, low, high = map(Status, np.asarray(found.status))
+    ends = Interval(values[1], values[2], low or high, (low, high), (errors[1], errors[2]))
+    return Estimate(values[0], errors[0], middle), ends
 
 
 def _limits(found: Interval) -> Found:

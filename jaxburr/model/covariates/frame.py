@@ -47,6 +47,8 @@ class Frame(Record):
 
     def log_scales(self) -> dict[str, Real]:
         """ln of the derivative of each v by its own coordinate."""
+        if not self.names:
+            return {}
         diagonal = jnp.sum(self.inverse * np.eye(len(self.names)), axis=0)
         return dict(zip(self.names, jnp.log(diagonal), strict=True))
 

@@ -2,6 +2,7 @@
 
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -129,6 +130,11 @@ class Weighted(Method[Sample[X]], Generic[X]):
         plain = lax.stop_gradient(values)
         importance = jnp.where(jnp.isfinite(plain), fixed.log_weights + s * plain, -np.inf)
         centre = jnp.nan_to_num(plain[jnp.argmax(importance)])
+        if isinstance(request, ExponentialMean):
+            # That value may have next to no weight, so move on to where the mean of exp(s x) is 1.
+            excess = lax.stop_gradient(jax.nn.logsumexp(importance - s * centre))
+            is_far = jnp.abs(excess) > 1
+            centre += jnp.where(is_far, excess / lax.stop_gradient(jnp.where(is_far, s, 1.0)), 0.0)
         is_live = (weights > 0) & ~jnp.isnan(values)
         terms = jnp.where(is_live, jnp.clip(values - centre, -_LARGEST, _LARGEST), 0.0)
         if isinstance(request, ExponentialMean):
