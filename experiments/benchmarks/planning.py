@@ -100,9 +100,9 @@ def risk_row(report):
     plans, found = -np.diff(at_risk(n, m), axis=0, append=0).T - 1, {}
     work = f"the least Bayes risk among {len(plans):,} plans"
 
-    def race(**options):
+    def race():
         found["plan"] = jb.planning.least_risk_removals(
-            truth, n, m, "c", estimator, progress=False, **options
+            truth, n, m, "c", estimator, replications=replications, progress=False
         )
 
     def alike():
@@ -110,8 +110,8 @@ def risk_row(report):
         losses = Losses(plan_of(study), np.uint64(0), len(plans) * replications)
         found["risks"] = losses(plans, 0, replications).mean(axis=1)
 
-    report.warm(work, lambda: race(replications=100, candidates=plans[:2]))
-    ours, theirs = clock(lambda: race(replications=replications)), clock(alike)
+    report.warm(work, race)
+    ours, theirs = clock(race), clock(alike)
     plan, risks = found["plan"], found["risks"]
     own = risks[(plans == plan.removed).all(axis=1)].item()
     report.agree(f"{work}: the winner's risk and the least of all", own, risks.min(), 1e-3)
