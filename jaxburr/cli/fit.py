@@ -183,7 +183,7 @@ def _analyse(model: "Inputs", asked: "Questions", given: dict[str, Any]) -> tupl
         for row in rows
         for step in steps
     ]
-    shown = (lambda x: Sketched(x, asked.level)) if is_plain and model.about_model else lambda x: x
+    shown = Sketched if is_plain and model.about_model else lambda x: x
     tasks: list[Any] = [
         lambda: None if post is None else posterior_findings(shown(post), asked, futures),
         lambda: findings.by_likelihood(family, data, fixed, asked),

@@ -10,9 +10,10 @@ from jaxburr.bayes.methods.quadrature import Quadrature
 from jaxburr.bayes.posterior import Posterior, solver_of
 from jaxburr.bayes.sketch import sketch_quantiles
 from jaxburr.bayes.summary import for_posterior
-from jaxburr.classical.results import Estimate, Interval
+from jaxburr.classical.results import Estimate
 from jaxburr.compiling.kernel import bounded_job
 from jaxburr.compiling.record import replace, value_key
+from jaxburr.compiling.types import Numbers
 from jaxburr.errors import Status
 from jaxburr.model.functionals import (
     Functional,
@@ -60,33 +61,22 @@ class Sketched:
     Solving for them takes ten times as long, and a model's table has dozens.
     """
 
-    def __init__(self, post: Posterior, level: float) -> None:
-        self._post, self._ps = post, np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
-        self.family, self.method, self.estimate = post.family, post.method, post.estimate
+    def __init__(self, post: Posterior) -> None:
+        self._post, self.family, self.method = post, post.family, post.method
+        self.estimate, self.interval = post.estimate, post.interval
         self.status, self.diagnostics = post.status, post.diagnostics
         self.log_evidence = post.log_evidence
 
-    def quantile(self, phi: FunctionalLike, p: float) -> Estimate:
-        if p != 0.5 or (found := self._figures(phi)) is None:
-            return self._post.quantile(phi, p)
-        return Estimate(found[0, 1], found[1, 1], Status.OK)
-
-    def interval(self, phi: FunctionalLike, level: float, kind: str) -> Interval:
-        is_usual = kind == "equal_tailed" and (1 + level) / 2 == self._ps[2]
-        if not is_usual or (found := self._figures(phi)) is None:
-            return self._post.interval(phi, level, kind)
-        (lower, _, upper), errors = found
-        return Interval(lower, upper, Status.OK, _errors=(errors[0], errors[2]))
-
-    def _figures(self, phi: FunctionalLike) -> np.ndarray | None:
-        """The three quantiles, over their errors."""
-        if self.method != "quadrature" or len(self._post.parameters) < 3:
-            return None
-        values, errors = _sketch(self._post, as_functional(phi, self.family), self._ps)
-        if not np.all(errors <= _TABULATED):
-            return None
-        gaps = np.diff(values) / NormalDist().inv_cdf(self._ps[2])
-        return np.array([values, errors * np.array([gaps[0], gaps.mean(), gaps[1]])])
+    def quantile(self, phi: FunctionalLike, p: Numbers) -> Estimate:
+        ps = np.asarray(p, float)
+        if self.method == "quadrature" and len(self._post.parameters) > 2 and ps.size > 1:
+            values, errors = _sketch(self._post, as_functional(phi, self.family), ps)
+            if np.all(errors <= _TABULATED):
+                order, spreads = np.argsort(ps), np.empty(ps.size)
+                scores = list(map(NormalDist().inv_cdf, ps[order]))
+                spreads[order] = np.gradient(values[order], scores)
+                return Estimate(values, errors * spreads, np.full(ps.size, Status.OK))
+        return self._post.quantile(phi, p)
 
 
 def _sketch(post: Posterior, phi: Functional, ps: np.ndarray) -> np.ndarray:

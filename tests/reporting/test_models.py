@@ -37,9 +37,9 @@ def test_a_table_read_off_the_grid_is_within_its_errors():
     data = jb.data.complete(rng.weibull(2.0, 60) / volts**2).with_columns({"volts": volts})
     post = jb.posterior(jb.Regression(jb.Weibull, scale="log(volts)"), data)
     phi = jb.At(jb.Quantile(0.1), {"volts": 0.5})
-    quick, exact = Sketched(post, 0.9).interval(phi, 0.9, "equal_tailed"), post.interval(phi, 0.9)
-    assert 0 < abs(quick.lower - exact.lower) < quick.errors[0] < 1e-4 * exact.lower
-    assert 0 < abs(quick.upper - exact.upper) < quick.errors[1] < 1e-4 * exact.upper
+    quick, exact = (x.quantile(phi, np.array([0.5, 0.05, 0.95])) for x in (Sketched(post), post))
+    gaps = np.abs(quick.value - exact.value)
+    assert np.all((gaps > 0) & (gaps < quick.error) & (quick.error < 1e-4 * exact.value))
 
 
 def test_a_curve_at_a_row():
