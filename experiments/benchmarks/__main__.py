@@ -27,10 +27,14 @@ ROWS = {
     "mle": "single.mle_row",
     "regression": "regression.rossi_row",
     "million": "regression.million_row",
+    "importance": "posteriors.rossi_row",
+    "removals": "planning.removals_row",
+    "risk": "planning.risk_row",
     "table": "table.table_row",
     "own-family": "since_release.own_family_row",
     "readme": "since_release.readme_row",
     "fit": "processes.fit_row",
+    "covariates": "regression_process.regression_process_row",
     "report": "since_release.report_row",
     "compare": "since_release.compare_row",
     "sensitivity": "since_release.sensitivity_row",
@@ -39,7 +43,7 @@ ROWS = {
     "scale": "processes.scale_row",
 }
 ONLY_WHEN_NAMED = ("papers",)
-PACKAGES = ("jaxburr", "jax", "numpy", "scipy", "numba", "numpyro", "lifelines")
+PACKAGES = ("jaxburr", "jax", "numpy", "scipy", "numba", "numpyro", "blackjax", "lifelines")
 OUTPUT = Path(__file__).parents[1] / "output"
 
 
