@@ -70,7 +70,8 @@ if TYPE_CHECKING:
 def fit(file: str, report: Path | None, no_cache: bool, **given: Any) -> None:
     """Fit the lifetimes in FILE by maximum likelihood and by Bayes.
 
-    FILE is a CSV or TSV file, a list of times, an .xlsx workbook, or - for standard input.
+    FILE is a CSV or TSV file, a list of times, an .xlsx, .xls or .ods workbook, or - for
+    standard input.
 
     \b
       jaxburr fit pumps.csv
