@@ -43,7 +43,7 @@ def accelerated_test():
     sizes = {60: 12, 80: 6, 100: 6}
     design = [({"celsius": x}, jb.schemes.Type1(n, 1500.0)) for x, n in sizes.items()]
     use = {"celsius": 40}
-    bayes = jb.Bayes(prior, interval=LEVEL, prediction=LEVEL, row=use)
+    bayes = jb.Bayes(prior, method="importance", interval=LEVEL, prediction=LEVEL, row=use)
     targets = {"B10": jb.At(jb.Quantile(0.1), use)}
     return jb.Study(jb.FromPrior(model, prior), design, targets, {"bayes": bayes})
 
@@ -57,7 +57,9 @@ def stress_strength():
     }
     model = jb.Groups(jb.Burr12, shared=["c"])
     design = {"x": jb.schemes.Progressive(REMOVED), "y": jb.schemes.Progressive(REMOVED[::-1])}
-    bayes = jb.Bayes(prior, interval=LEVEL, prediction=LEVEL, row={"group": "x"})
+    bayes = jb.Bayes(
+        prior, method="importance", interval=LEVEL, prediction=LEVEL, row={"group": "x"}
+    )
     targets = {"P": jb.Exceeds({"group": "x"}, {"group": "y"})}
     return jb.Study(jb.FromPrior(model, prior), design, targets, {"bayes": bayes})
 
@@ -73,7 +75,7 @@ def studies():
     yield "Type-II, c and k unknown", study(jb.schemes.Type2(16, 8), None, both, None)
 
 
-def main(of_families=20_000, of_models=4000):
+def main(of_families=20_000, of_models=10_000):
     print("| scheme | replications | credible interval | prediction interval | failed | verdict |")
     print("|---|---|---|---|---|---|")
     runs = [(name, one, of_families) for name, one in studies()]

@@ -40,8 +40,15 @@ def test_coverage(scheme):
 @pytest.mark.parametrize("name", calibration.MODELS)
 def test_coverage_in_models(name):
     given, count = calibration.MODELS[name](), 300
-    bayes = jb.Bayes(given.truth.prior, method="importance", interval=0.9)
-    study = jb.Study(given.truth, given.scheme, given.targets, {"bayes": bayes})
+    # Gamma draws would need the compiler, which takes longer than the study.
+    prior = {
+        name: jb.priors.LogNormal(0.5, 0.3) if isinstance(x, jb.priors.Gamma) else x
+        for name, x in given.truth.prior.items()
+    }
+    bayes = jb.Bayes(prior, method="importance", interval=0.9)
+    study = jb.Study(
+        jb.FromPrior(given.truth.family, prior), given.scheme, given.targets, {"b": bayes}
+    )
     (row,) = study.run(count).summary().rows()
     assert row["interval_succeeded"] == count
     assert abs(row["coverage"] - 0.9) < 3 * (0.9 * 0.1 / count) ** 0.5

@@ -23,7 +23,7 @@ groups.x = { removed = [[0, 0, 3], [3, 0, 0]] }
 MODES = """
 version = 1
 [truth]
-prior = { seal.rate = "gamma(2, 2)", wear.rate.Intercept = "normal(0, 1)" }
+prior = { seal.rate = "lognormal(0, 1)", wear.rate.Intercept = "normal(0, 1)" }
 fixed = { wear.rate.volts = 0.5 }
 [truth.family]
 type = "competing"
