@@ -59,7 +59,8 @@ class Observed(NamedTuple):
 
 def divided(data: Data, rows: np.ndarray, advice: str) -> list[Observed]:
     """It refuses data that do not say how their units were observed."""
-    found, start = [], 0
+    found: list[Observed] = []
+    start = 0
     for sample in samples_of(data):
         own = rows[start : start + sample.n_rows]
         found += _of_sample(Observed(sample.without_columns(), own), advice)

@@ -87,7 +87,7 @@ def _multinomial(key: Array, counts: Array, sizes: Array) -> Array:
     chances = jnp.minimum(sizes / jnp.maximum(later, 1e-300), 1.0)
 
     def share(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-        drawn = jax.random.binomial(step[0], left, step[1], dtype=float)
+        drawn = jax.random.binomial(jnp.asarray(step[0]), left, step[1], dtype=float)
         return left - drawn, drawn
 
     steps = jax.random.split(key, sizes.shape[1] - 1), chances.T[:-1]

@@ -1,5 +1,7 @@
 """The default prior of a model in a study, worked out before the samples are drawn."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -55,7 +57,8 @@ class Defaults(Record):
 def _mean_sample(truth: Model | Drawn, scheme: Simulator) -> Terms:
     def one(key: Array) -> Terms:
         of_truth, of_data = jax.random.split(key)
-        return terms_of(scheme.sample(of_data, realised(truth, of_truth)))
+        instance: Any = realised(truth, of_truth)
+        return terms_of(scheme.sample(of_data, instance))
 
     keys = jax.random.split(jax.random.key(0, impl="threefry2x32"), _PILOTS)
     samples = jax.vmap(one)(keys)

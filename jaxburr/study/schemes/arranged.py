@@ -100,7 +100,7 @@ class Arranged(Simulator):
 def batched(simulators: Sequence[Simulator]) -> tuple[_Batch, ...]:
     """Those whose sizes can be values are padded, to twice their length at most."""
     band = lambda x: (type(x), (rounded_up(x.rows()) - 1).bit_length())
-    longest: dict[Hashable, int] = {}
+    longest: dict[tuple[type, int], int] = {}
     for x in simulators:
         longest[band(x)] = max(longest.get(band(x), 0), x.rows())
     alike: dict[Hashable, dict[int, Simulator]] = {}

@@ -59,7 +59,7 @@ class Layout:
         self, model: type[Model], schemes: Sequence[Scheme], columns: Mapping[str, Column] | None
     ) -> None:
         self.model, self.columns = model, columns
-        self._readings: dict[Hashable, Reading] = {}
+        self._readings: dict[tuple[type, tuple[str, ...]], Reading] = {}
         if model.mode_column in (columns or ()):
             raise DataError(
                 f"the column {model.mode_column!r} is drawn for each failure: leave it out of the "
