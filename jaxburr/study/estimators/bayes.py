@@ -67,7 +67,7 @@ class Bayes(Procedure):
 
     interval_kinds = ("equal_tailed", "hpd")
 
-    def group(self, setting: Setting) -> "Posteriors":
+    def group_in(self, setting: Setting) -> "Posteriors":
         return self._posteriors(setting)[0]
 
     def _posteriors(self, setting: Setting) -> tuple["Posteriors", Problem]:
@@ -80,8 +80,8 @@ class Bayes(Procedure):
         method = pick_method(self.method, problem)
         return Posteriors(fixed, model, prior, method, defaults=defaults, reading=reading), problem
 
-    def member(self, name: str, setting: Setting) -> Member:
-        shared, level = fields_of(super().member(name, setting)), self.prediction
+    def member_in(self, name: str, setting: Setting) -> Member:
+        shared, level = fields_of(super().member_in(name, setting)), self.prediction
         if level is None:
             if self.row is not None:
                 raise DataError(
@@ -133,7 +133,7 @@ class EmpiricalBayes(Bayes):
     marginal: str = "joint"
     hold: str | Sequence[str] = ()
 
-    def group(self, setting: Setting) -> "Posteriors":
+    def group_in(self, setting: Setting) -> "Posteriors":
         group, problem = self._posteriors(setting)
         assert problem.prior is not None
         tuning = plan_tuning(problem.prior, self.marginal, self.hold)
