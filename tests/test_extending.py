@@ -127,14 +127,16 @@ class Steps(jb.Family):
         return -sum(change * ((t > n) * (t - n)) for n, change in enumerate(rates))
 
 
-def test_five_parameters_work_by_expansion_and_quadrature_refuses():
+def test_five_parameters_work_by_expansion_and_sampling_but_not_on_a_grid():
     times = np.random.default_rng(0).exponential(3.0, 64)
     prior = dict.fromkeys("abcde", jb.priors.Gamma(2.0, 1.0))
     with pytest.raises(jb.DataError, match="up to 4 free parameters"):
-        jb.posterior(Steps, times, prior)
+        jb.posterior(Steps, times, prior, method="quadrature")
     failures, exposure = np.sum(times < 1), np.minimum(times, 1).sum()
     rate = failures / exposure
     exact = ((exposure + 1) / (exposure + 2)) ** (failures + 2)
+    found = jb.posterior(Steps, times, prior).estimate(jb.Reliability(1.0))
+    assert abs(found.value - exact) < found.error < 1e-3
     lindley = np.exp(-rate) * (1 + rate**2 / failures * (1.5 - 2 / rate))
     # Laplace's method errs by the same factor in both gamma integrals.
     for method, value in {"tierney_kadane": exact, "lindley": lindley}.items():

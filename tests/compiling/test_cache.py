@@ -56,7 +56,7 @@ def test_whatever_could_change_the_code_changes_the_key(call, monkeypatch):
 
 
 def test_the_source_and_the_version_of_optax_are_in_the_key(tmp_path, monkeypatch):
-    software = cache._software.__wrapped__
+    software = cache.software.__wrapped__
     monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
     (tmp_path / "module.py").write_text("x = 1")
     first = software()

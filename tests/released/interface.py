@@ -20,6 +20,8 @@ RESULTS = (
     *("Intervals", "KSTest", "MethodComparison", "MethodResult", "Observations", "Posterior"),
     *("Power", "Prediction", "Sensitivity", "StudyResult", "Summary", "Sweep"),
 )
+# How a study drives an estimator. They take and give internal classes, so no user can call them.
+INTERNAL = ("group", "member")
 PROTOCOLS = ("__array__", "__bool__", "__call__", "__float__", "__getitem__", "__iter__", "__len__")
 
 
@@ -43,7 +45,7 @@ def members(cls):
     for name in sorted({*fields, *(name for base in own for name in vars(base))}):
         if name in PROTOCOLS:
             found[name] = None
-        elif not name.startswith("_"):
+        elif not name.startswith("_") and name not in INTERNAL:
             value = getattr(cls, name, None)
             is_method = name not in fields and inspect.isroutine(value) and callable(value)
             found[name] = parameters(value) if is_method else None
@@ -88,7 +90,7 @@ def commands():
     """Options by their longest name, and arguments by their position."""
     (script,) = metadata.entry_points(group="console_scripts", name="jaxburr")
     entry = vars(importlib.import_module(script.module)).values()
-    (group,) = {x for x in entry if isinstance(x, click.Group)}
+    (group,) = {x for x in entry if isinstance(x, click.Group) and "fit" in x.commands}
     context, found = click.Context(group, **group.context_settings), {}
     listed = {name: group.get_command(context, name) for name in group.list_commands(context)}
     for name, command in {"jaxburr": group, **listed}.items():
