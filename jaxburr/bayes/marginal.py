@@ -1,7 +1,7 @@
 """Marginal likelihoods as functions of a prior's hyperparameters, and their maxima."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ from jaxburr.bayes.methods.sampled.importance import Importance
 from jaxburr.classical.effort import STANDARD
 from jaxburr.classical.results import choose
 from jaxburr.compiling.record import is_valid, replace
-from jaxburr.compiling.types import Array, Integer, Real, Vector
+from jaxburr.compiling.types import Array, Integer, Matrix, Real, Vector
 from jaxburr.errors import DataError, Status
 from jaxburr.model.base import NO_COLUMNS
 from jaxburr.model.covariates.binding import is_plain
@@ -141,10 +141,10 @@ def _search_by_samples(
         _, gradient, curvature = map(jnp.array, expand(lambda x: moved(x).evidence, v))
         scores = jax.jacfwd(lambda x: moved(x).cloud.log_weights)(jnp.stack(v))
         variance = moments(scores.T, state.cloud.weights)[1]
-        is_peaked = factorise(curvature - _LEAST_KNOWN * variance).positive_definite
+        is_peaked = factorise(_as_matrix(curvature - _LEAST_KNOWN * variance)).positive_definite
         # Elsewhere, a step between Newton's and that of the EM algorithm.
         metric = curvature + jnp.where(is_peaked, 0.0, _DAMPING) * variance
-        move = jnp.array(factorise(metric).solve(tuple(gradient)))
+        move = jnp.array(factorise(_as_matrix(metric)).solve(tuple(gradient)))
         gain, value = move @ gradient, _usable(state)
         length = jnp.maximum(jnp.sqrt(move @ variance @ move), jnp.max(jnp.abs(move) * ~is_free))
         status = jnp.where(is_peaked, Status.OK.value, Status.NO_MAXIMUM.value)
@@ -152,8 +152,7 @@ def _search_by_samples(
         is_level = gain < jnp.where(is_peaked, _SETTLED, jnp.where(is_last, _CRAWLING, _FLAT))
         status = jnp.where(is_level & jnp.isfinite(value), status, Status.NOT_CONVERGED.value)
         x = tuple(jnp.stack(v) + move / jnp.maximum(length, 1.0))
-        rows = tuple(map(tuple, curvature)) if len(v) <= FEW else curvature
-        return Optimum(x, value, rows, status.astype(np.int32)), carry[1] + 1
+        return Optimum(x, value, _as_matrix(curvature), status.astype(np.int32)), carry[1] + 1
 
     def goes_on(carry: tuple[Optimum, Integer]) -> Array:
         is_open = (carry[0].status == Status.NOT_CONVERGED.value) & ~jnp.isnan(sum(carry[0].x))
@@ -161,9 +160,12 @@ def _search_by_samples(
 
     zeros = jnp.zeros((len(start),) * 2)
     x = tuple(jnp.asarray(v, float) for v in lax.stop_gradient(start))
-    rows = tuple(map(tuple, zeros)) if len(x) <= FEW else zeros
-    first = Optimum(x, jnp.zeros(()), rows, jnp.int32(Status.NOT_CONVERGED))
+    first = Optimum(x, jnp.zeros(()), _as_matrix(zeros), jnp.int32(Status.NOT_CONVERGED))
     return lax.while_loop(goes_on, step, (first, jnp.int32(0)))[0]
+
+
+def _as_matrix(x: Array) -> Matrix:
+    return tuple(map(tuple, x)) if len(x) <= FEW else cast(Matrix, x)
 
 
 class _Mixture:

@@ -354,7 +354,7 @@ def _checked_key(key: Array | int) -> Array:
     if kind is not None and jax.dtypes.issubdtype(kind, jax.dtypes.prng_key) and not shape:
         return cast(Array, key)
     if kind == np.uint32 and shape == (2,):
-        return jax.random.wrap_key_data(key)
+        return jax.random.wrap_key_data(cast(jax.Array, key))
     if shape:
         raise DataError(f"key must be one jax.random.key or a seed, got an array of shape {shape}")
     return jax.random.key(_checked_seed(key))

@@ -15,14 +15,15 @@ from jaxburr.classical import effort
 from jaxburr.classical.delegation import current_delegate
 from jaxburr.classical.effort import Effort, Tolerance
 from jaxburr.classical.results import Estimate, Interval, Reported, masked, settle
+from jaxburr.classical.summary.quantities import OneOf
 from jaxburr.compiling.identity import current_code
 from jaxburr.compiling.kernel import How
-from jaxburr.compiling.record import Record, fields_of, replace, static, value_key
+from jaxburr.compiling.record import Record, fields_of, ranges_of, replace, static, value_key
 from jaxburr.compiling.traced import concrete, is_traced, values_are_known
 from jaxburr.compiling.types import Array, Integer
 from jaxburr.errors import DataError, EstimationWarning, Status
 from jaxburr.model.base import Model
-from jaxburr.model.functionals import Functional
+from jaxburr.model.functionals import Functional, Parameter, as_functional
 from jaxburr.model.problem import Problem
 from jaxburr.model.requests import Answer, Fractile, Request, Shortest
 from jaxburr.numerics.arrays import first_failure
@@ -99,6 +100,11 @@ class Solver(Record):
     def ask(self, phi: Functional, request: Request) -> Answer:
         if self._is_as_in_studies() and (delegate := current_delegate()):
             return delegate.ask(self.problem, self.method, phi, request)
+
+        if self.method.is_sampled and isinstance(phi, Parameter):  # they all share one kernel
+            names = list(ranges_of(self.problem.model))
+            options = tuple(as_functional(name, self.problem.model) for name in names)
+            phi = OneOf(options, names.index(phi.name))
 
         def compute() -> tuple[Answer, bool]:
             local = phi.near(self._centre)

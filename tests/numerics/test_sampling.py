@@ -38,3 +38,9 @@ def test_picks_follow_their_weights():
     picks = jax.jit(cloud.pick, static_argnums=2)(jax.random.key(0), weights, 8000)
     counts = np.bincount(picks, minlength=6)
     assert np.all(np.abs(counts - 1000 * weights) <= 4 * np.sqrt(1000 * weights))
+
+
+def test_ordering():
+    values = np.array([1e100, 3.0, -0.0, -2.5, 3.0001, 0.0, -1e100, 1e-3, -2.6])
+    for each in (values, 1e9 + values[1:6]):
+        np.testing.assert_array_equal(each[jax.jit(cloud.ordering)(each)], np.sort(each))

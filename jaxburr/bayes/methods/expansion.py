@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jax import lax
 
 from jaxburr.bayes.methods.laws import loss_at, minimise_risk
 from jaxburr.compiling.record import Record
-from jaxburr.compiling.types import Array, Real
+from jaxburr.compiling.types import Array, Matrix, Real
 from jaxburr.errors import Status
 from jaxburr.model.base import Model
 from jaxburr.model.functionals import Functional
@@ -69,7 +69,7 @@ class Expansion(NamedTuple):
         if point.size > FEW:
             curvature = lambda x: jnp.asarray(expand(lambda y: f(jnp.stack(y)), tuple(x)).curvature)
             second, backwards = jax.vjp(curvature, origin)
-            covariance = jnp.asarray(factorise(second).inverse())
+            covariance = jnp.asarray(factorise(cast(Matrix, second)).inverse())
             (third,) = backwards(-covariance)
         else:
             hessian = jax.jacfwd(jax.jacfwd(f))

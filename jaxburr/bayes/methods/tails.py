@@ -51,7 +51,7 @@ _FAR_MASS, _FAR, _LOST = 1e-8, 300.0, 25.0
 # Data are long beyond this many rows.
 _LONG_DATA = 16_384
 # Points times rows that are evaluated together, so that they stay in a processor's cache.
-_BLOCK = 2**15
+_BLOCK = 2**14
 
 
 class Tails(NamedTuple):

@@ -129,7 +129,7 @@ def stretched_axes(ends: Array, size: int) -> tuple[Array, Array]:
     return _STRETCH * (growth - 1 / growth) / 2, jnp.log(step[:, None] * (growth + 1 / growth) / 2)
 
 
-def conditional(centre: Vector, curvature: Matrix) -> tuple[Array, list[Array]]:
+def conditional(centre: Vector, curvature: Matrix) -> tuple[Array, Sequence[Array]]:
     """The standard deviation of the first variable, and how the others' centres lean with it."""
     covariance = factorise(curvature).solve(basis(len(centre), 0))
     scale = jnp.sqrt(covariance[0])

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.types import Array, Real, Vector
+from jaxburr.numerics.arrays import any_lane, stored
 from jaxburr.numerics.derivatives import attach
 from jaxburr.numerics.newton import Objective
 from jaxburr.numerics.quadrature.rules import in_blocks
@@ -54,10 +55,10 @@ class Cloud(NamedTuple):
 
     @property
     def weights(self) -> Array:
-        return jnp.exp(self.log_weights)
+        return stored(jnp.exp(self.log_weights))
 
     def at_points(self, f: Callable[[Vector], Real]) -> Array:
-        return jnp.asarray(jax.vmap(f)(tuple(self.points)), float)
+        return stored(jnp.asarray(jax.vmap(f)(tuple(self.points)), float))
 
     def following(self, f: Objective, args: Any, at_once: int) -> tuple["Cloud", Array]:
         """With the derivatives in `args` of the density exp f that it was drawn from.
@@ -103,7 +104,9 @@ def error_of(terms: Array, shape: Real = 0.0) -> Array:
 def tail_shape(terms: Array) -> Array:
     """The Pareto shape of the sizes of some terms, or 0 if none of them stands out."""
     sizes = jnp.abs(lax.stop_gradient(terms))
-    return jnp.where(jnp.max(sizes) > _PROMINENT * jnp.mean(sizes), pareto_shape(sizes), 0.0)
+    stands_out = jnp.max(sizes) > _PROMINENT * jnp.mean(sizes)
+    shape = lax.cond(any_lane(stands_out), pareto_shape, lambda _: jnp.zeros(()), sizes)
+    return jnp.where(stands_out, shape, 0.0)
 
 
 def effective_size(weights: Array) -> Array:
@@ -115,12 +118,25 @@ def evaluate(f: Callable[[Vector], Real], points: Array, at_once: int) -> Array:
     return jnp.asarray(in_blocks(f, tuple(points), at_once))
 
 
+def ordering(values: Array) -> Array:
+    """`argsort`, to nine digits of the distance from the median of three of the values.
+
+    Each index rides in the last bits of its value, since XLA sorts one array of integers several
+    times as fast as two arrays.
+    """
+    a, b, c = values[:3]
+    centred = values - jnp.clip(a, jnp.minimum(b, c), jnp.maximum(b, c))
+    bits, mask = lax.bitcast_convert_type(centred, np.int64), (1 << values.size.bit_length()) - 1
+    rising = bits ^ (bits >> 63 & np.iinfo(np.int64).max)
+    return (jnp.sort(rising & ~mask | np.arange(values.size), stable=False) & mask).astype(np.int32)
+
+
 def pick(key: Array, weights: Array, count: int) -> Array:
     """Indices that are drawn independently with these weights, by bisection."""
     below = jnp.cumsum(weights)
     levels = below[-1] * jax.random.uniform(key, (count,))
 
-    def halve(index: Array, step: Array) -> tuple[Array, None]:
+    def halve(index: jax.Array, step: Array) -> tuple[jax.Array, None]:
         is_beyond = below[jnp.minimum(index + step, below.size) - 1] <= levels
         return jnp.where(is_beyond, index + step, index), None
 

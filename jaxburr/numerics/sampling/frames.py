@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -44,7 +45,7 @@ def whitener(matrix: Array) -> Array:
     """
     index = np.arange(matrix.shape[0])
 
-    def step(basis: Array, j: Array) -> tuple[Array, None]:
+    def step(basis: jax.Array, j: Array) -> tuple[jax.Array, None]:
         column = basis @ (index == j).astype(float)
         products = column @ matrix @ basis
         square = jnp.abs(products @ (index == j).astype(float))

@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 
 from jaxburr.compiling.types import Array
+from jaxburr.numerics import special
 
 # The shape is drawn towards 1/2, as by this many further values (Vehtari and others, 2024).
 _PRIOR_COUNT = 10
@@ -25,7 +26,7 @@ def pareto_shape(sizes: Array) -> Array:
     quartile = jnp.maximum(excess[3 * count // 4], 1e-30)
     tries = 20 + int(math.sqrt(count))
     rates = 1 / excess[0] + (1 - np.sqrt(tries / (np.arange(tries) + 0.5))) / (3 * quartile)
-    shapes = jnp.mean(jnp.log1p(-rates[:, None] * excess[None]), axis=1)
+    shapes = jnp.mean(special.log1p(-rates[:, None] * excess[None]), axis=1)
     likelihood = count * (jnp.log(-rates / shapes) - shapes)
     shape = jnp.mean(jnp.log1p(-(jax.nn.softmax(likelihood) @ rates) * excess))
     shape = (count * shape + _PRIOR_COUNT / 2) / (count + _PRIOR_COUNT)

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxburr.compiling.types import Array, Boolean, Integer
+from jaxburr.compiling.types import Array, Boolean
 from jaxburr.numerics import special
+from jaxburr.numerics.arrays import stored
 from jaxburr.numerics.sampling.cloud import GROUPS, Cloud, Control, effective_size
 from jaxburr.numerics.sampling.frames import Frame, moments, whitener
 from jaxburr.numerics.sampling.sobol import sobol_scores
@@ -44,23 +45,29 @@ class Proposal(NamedTuple):
         log_growth = special.log(growth)
         log_stretch = jnp.log(self.width) + (log_growth - np.log(_exprel(dim / freedom))) / 2
         log_volume = dim * log_stretch + x - log_growth
-        return normals * jnp.exp(log_stretch)[None], self.frame.log_normal(normals) - log_volume
+        stretch, log_density = stored(
+            (jnp.exp(log_stretch), self.frame.log_normal(normals) - log_volume)
+        )
+        return normals * stretch[None], log_density
+
+
+# The proposal, whether it needs another pilot, and the pilots so far.
+_Round = tuple[Proposal, Boolean, Array]
 
 
 class Weighed(NamedTuple):
-    """A sample, the log of the integral that it estimates, and the proposal that it came from."""
+    """A sample, and the logs of the integrals that it finds for the density and for its control."""
 
     cloud: Cloud
     log_integral: Array
     log_control_integral: Array
-    proposal: Proposal
 
 
 def adapt(key: Array, density: Density, frame: Frame, size: int) -> Proposal:
     """Match the mean and the covariance, by pilot samples of this size."""
     dim = frame.centre.size
 
-    def pilot(carry: tuple[Proposal, Boolean, Integer]) -> tuple[Proposal, Boolean, Integer]:
+    def pilot(carry: _Round) -> _Round:
         proposal, _, count = carry
         normals = sobol_scores(jax.random.fold_in(key, count), dim, 1, size)
         scores, log_weights, log_control = _weigh(density, proposal, normals)
@@ -81,7 +88,7 @@ def adapt(key: Array, density: Density, frame: Frame, size: int) -> Proposal:
         width = _WIDTHS[0] + (_WIDTHS[1] - _WIDTHS[0]) * jnp.maximum(1 - share / _GOOD_SHARE, 0.0)
         return Proposal(moved, width), share < _GOOD_SHARE, count + 1
 
-    first = Proposal(frame, jnp.asarray(_WIDTHS[0], float)), jnp.asarray(True), jnp.int32(0)
+    first: _Round = Proposal(frame, jnp.asarray(_WIDTHS[0], float)), jnp.asarray(True), jnp.int32(0)
     return lax.while_loop(lambda c: c[1] & (c[2] < _MOST_PILOTS), pilot, first)[0]
 
 
@@ -96,9 +103,9 @@ def draw(key: Array, density: Density, proposal: Proposal, size: int) -> Weighed
     cloud = Cloud(
         frame.place(jnp.where(alive[None], scores, 0.0)),
         jnp.where(alive, log_weights, -np.inf),
-        Control.of(jnp.exp(log_control), scores),
+        Control.of(stored(jnp.exp(log_control)), scores),
     )
-    return Weighed(cloud, sums[0] - np.log(size), sums[1] - np.log(size), proposal)
+    return Weighed(cloud, sums[0] - np.log(size), sums[1] - np.log(size))
 
 
 def _weigh(density: Density, proposal: Proposal, normals: Array) -> tuple[Array, Array, Array]:
@@ -106,7 +113,7 @@ def _weigh(density: Density, proposal: Proposal, normals: Array) -> tuple[Array,
     scores, log_proposal = proposal.stretched(normals)
     values = density(proposal.frame.place(scores))
     values = jnp.where(values < np.inf, values, -np.inf)
-    return scores, values - log_proposal, proposal.frame.log_normal(scores) - log_proposal
+    return stored((scores, values - log_proposal, proposal.frame.log_normal(scores) - log_proposal))
 
 
 def _exprel(x: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxburr.compiling.types import Array, Real
 from jaxburr.numerics import normal, special
+from jaxburr.numerics.arrays import stored
 
 # Acklam's rational approximations to the normal quantile, in the centre and in the tails.
 _CENTRE = (
@@ -38,7 +39,8 @@ def sobol_scores(key: Array, dim: int, sets: int, size: int) -> Array:
     x = ((x ^ x * np.uint32(_MIXERS[0])) + shift) * (factor | np.uint32(1))
     for mixer in _MIXERS[1:]:
         x ^= x * np.uint32(mixer)
-    return score((_mirrored(x).astype(float) + 0.5) / 2.0**32).reshape(dim, -1)
+    uniform = stored((_mirrored(x).astype(float) + 0.5) / 2.0**32)
+    return stored(score(uniform)).reshape(dim, -1)
 
 
 @jax.custom_jvp

@@ -19,7 +19,7 @@ from jaxburr.bayes.methods.tails import (
 from jaxburr.classical.effort import FAST, FINE, FINEST, STANDARD, Effort
 from jaxburr.classical.quick import Searches
 from jaxburr.classical.search import search_work
-from jaxburr.compiling.types import Array, Integer
+from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.model.likelihood import ROWS_AT_ONCE
 from jaxburr.model.problem import Problem
 from jaxburr.numerics.newton import Optimum
@@ -73,7 +73,7 @@ class Importance(Weighted[_Own]):
         first, second = jax.random.split(jax.random.key(seed, impl="threefry2x32"))
         size, density = cls.points(problem, level), density_of(problem)
         proposal = adapt(first, density, Frame.at_mode(mode), _pilot(problem, size))
-        cloud, log_integral, log_control, _ = draw(second, density, proposal, size)
+        cloud, log_integral, log_control = draw(second, density, proposal, size)
 
         assert cloud.control is not None
         weights, tails = (
@@ -115,7 +115,7 @@ class Importance(Weighted[_Own]):
 
     def diagnostics(self) -> Diagnostics:
         weights = self.found.cloud.weights
-        sizes = dict.fromkeys(self.problem.free, effective_size(weights))
+        sizes: dict[str, Real] = dict.fromkeys(self.problem.free, effective_size(weights))
         return Diagnostics(
             weights.size, sizes, self.found.log_evidence_error, pareto_k=self.found.own.pareto_k
         )

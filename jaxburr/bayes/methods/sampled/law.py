@@ -19,11 +19,11 @@ from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.requests import Answer, Fractile, Minimiser, Request, Shortest
 from jaxburr.numerics import normal
-from jaxburr.numerics.arrays import first_failure, flag
+from jaxburr.numerics.arrays import first_failure, flag, stored
 from jaxburr.numerics.derivatives import implicit_root, slope
 from jaxburr.numerics.programs import Program
 from jaxburr.numerics.roots import find_root
-from jaxburr.numerics.sampling.cloud import HEAVY, Cloud, controlled, error_of, tail_shape
+from jaxburr.numerics.sampling.cloud import HEAVY, Cloud, controlled, error_of, ordering, tail_shape
 from jaxburr.numerics.sampling.sobol import score
 from jaxburr.numerics.special import sigmoid, total
 
@@ -61,8 +61,10 @@ class SampleLaw(NamedTuple):
     @classmethod
     def of(cls, cloud: Cloud, phi: Functional, levels: Array, shape: Array) -> "SampleLaw":
         levels = jnp.where(jnp.isnan(levels), 0.0, jnp.clip(levels, -_FAR, _FAR))
-        order = lax.top_k(-lax.stop_gradient(levels), levels.size)[1]
-        return cls(cloud, phi, shape, levels, order, levels[order], _scores(cloud.weights, order))
+        order = ordering(lax.stop_gradient(levels))
+        return cls(
+            cloud, phi, shape, levels, order, stored(levels[order]), _scores(cloud.weights, order)
+        )
 
     @property
     def window(self) -> float:
@@ -92,7 +94,8 @@ class SampleLaw(NamedTuple):
         weights, is_flat = law.cloud.weights, rise == 0
         below = _step((at - law.levels) / jnp.where(is_flat, 1.0, rise * self.window))
         p = total(below, weights)
-        terms, miss = weights * (below - p), jnp.zeros(())
+        terms: Array = weights * (below - p)
+        miss: Real = 0.0
         if control is not None:
             # The same quantile of the closest linear function, whose true value is known.
             slopes = control.projector @ jnp.clip(law.levels, law._plain(-4.0), law._plain(4.0))
@@ -206,7 +209,7 @@ class _Risk(NamedTuple):
     """A sample's risk has a kink or a jump at each point, so its slopes are differences."""
 
     weights: Array
-    truths: Array
+    truths: Real
     phi: Functional
     loss: Program
     spread: Array
@@ -217,9 +220,10 @@ class _Risk(NamedTuple):
 
     def slopes(self, x: Real, step: float = _STEP) -> Array:
         """Each point's term in the slope by the estimate, which is x on the link scale."""
-        estimate, reach = self.phi.unlink(x), step * jnp.minimum(self.spread, 1.0)
-        gain = slope(self.phi.unlink, x)[1]
-        reach = gain * jnp.where(self.phi.is_positive(), reach, step * self.spread)
+        estimate, gain = slope(self.phi.unlink, x)
+        # The step is even on φ's own scale, which suits squared error, and must stay in its range.
+        spread = jnp.where(self.phi.is_positive(), jnp.minimum(self.spread, 1.0), self.spread)
+        reach = step * spread * gain
         return (self.terms(estimate + reach) - self.terms(estimate - reach)) / (2 * reach)
 
 
@@ -233,7 +237,7 @@ def _bent(x: Array, risk: _Risk) -> Array:
 
 def _scores(weights: Array, order: Array) -> Array:
     below = jnp.cumsum(weights[order])
-    return score(jnp.clip(below[:-1] / below[-1], _LEAST_TAIL, 1 - _LEAST_TAIL))
+    return stored(score(jnp.clip(below[:-1] / below[-1], _LEAST_TAIL, 1 - _LEAST_TAIL)))
 
 
 def _ends(v: Real, level: Real) -> Array:

@@ -19,7 +19,7 @@ from jaxburr.errors import Status
 from jaxburr.model.functionals import Functional
 from jaxburr.model.problem import Problem, log_density
 from jaxburr.model.requests import Answer, ExponentialMean, Mean, Minimiser, Request
-from jaxburr.numerics.arrays import first_failure, flag
+from jaxburr.numerics.arrays import argmax, first_failure, flag
 from jaxburr.numerics.newton import Optimum
 from jaxburr.numerics.sampling.cloud import HEAVY, STANDARD_ERRORS, Cloud, error_of, tail_shape
 from jaxburr.numerics.special import exprel, log1prel, total
@@ -129,7 +129,7 @@ class Weighted(Method[Sample[X]], Generic[X]):
         # Measured from the value that counts most, nothing overflows and nothing cancels.
         plain = lax.stop_gradient(values)
         importance = jnp.where(jnp.isfinite(plain), fixed.log_weights + s * plain, -np.inf)
-        centre = jnp.nan_to_num(plain[jnp.argmax(importance)])
+        centre = jnp.nan_to_num(plain[argmax(importance)])
         if isinstance(request, ExponentialMean):
             # That value may have next to no weight, so move on to where the mean of exp(s x) is 1.
             excess = lax.stop_gradient(jax.nn.logsumexp(importance - s * centre))
