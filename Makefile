@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.core
 	$(BIN)/jaxburr fit experiments/examples/wingo.csv --n 30
+	$(BIN)/jaxburr fit experiments/examples/oven.csv --covariates "arrhenius(celsius)" --use celsius=50
 	$(BIN)/jaxburr study experiments/examples/study.toml
 
 test: $(VENV)/.test
