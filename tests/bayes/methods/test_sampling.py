@@ -216,3 +216,17 @@ def test_nuts_refuses_chains_that_diverge():
     post = jb.posterior(jb.Exponential, TIMES[:8], {"rate": cliff}, method="nuts")
     with pytest.raises(jb.EstimationError, match=r"INACCURATE.* [1-9][\d,]* divergent"):
         post.estimate("rate")
+
+
+@pytest.mark.slow
+def test_a_study_is_calibrated():
+    prior = dict.fromkeys(NAMES, priors.LogNormal(0.0, 0.5))
+    scheme = jb.schemes.ByGroup(dict.fromkeys("abcdef", jb.schemes.Complete(5)))
+    model = jb.Groups(jb.Exponential, by="group")
+    target = jb.At(jb.Reliability(1.0), {"group": "b"})
+    bayes = jb.Bayes(prior, interval=0.9)
+    study = jb.Study(jb.FromPrior(model, prior), scheme, {"R": target}, {"b": bayes})
+    (row,) = study.run(400).summary().rows()
+    assert row["interval_succeeded"] == 400
+    assert abs(row["coverage"] - 0.9) < 3 * np.sqrt(0.09 / 400)
+    assert abs(row["bias"]) < 3 * row["bias_se"]
