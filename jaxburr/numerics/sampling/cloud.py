@@ -24,6 +24,8 @@ STANDARD_ERRORS = 3.0
 HEAVY = 0.7
 # A shape has no scale: it says nothing while the largest term is under so many average ones.
 _PROMINENT = 20.0
+# A term with this share of them all is the whole tail, which a fit to the others would miss.
+_ALONE = 0.1
 # From this shape on, the terms that a sample has missed make its scatter understate its error.
 _LIGHT = 0.2
 
@@ -102,11 +104,12 @@ def error_of(terms: Array, shape: Real = 0.0) -> Array:
 
 
 def tail_shape(terms: Array) -> Array:
-    """The Pareto shape of the sizes of some terms, or 0 if none of them stands out."""
+    """The Pareto shape of the sizes of some terms: 0 if none stands out, 1 if one dominates."""
     sizes = jnp.abs(lax.stop_gradient(terms))
     stands_out = jnp.max(sizes) > _PROMINENT * jnp.mean(sizes)
     shape = lax.cond(any_lane(stands_out), pareto_shape, lambda _: jnp.zeros(()), sizes)
-    return jnp.where(stands_out, shape, 0.0)
+    is_alone = jnp.max(sizes) > _ALONE * jnp.sum(sizes)
+    return jnp.where(is_alone, 1.0, jnp.where(stands_out, shape, 0.0))
 
 
 def effective_size(weights: Array) -> Array:

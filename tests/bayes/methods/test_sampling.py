@@ -112,6 +112,13 @@ def test_a_tilt_is_right_or_refused_however_far_it_moves_the_integrand():
     assert is_given[2:5].all() and np.all(found.status[[0, -1]] == jb.Status.INACCURATE)
 
 
+def test_a_reliability_far_in_either_tail_has_an_honest_error():
+    times = np.array([1e-9, 1.0, 300.0, 1e5])
+    found = posterior().estimate(jb.At(jb.Reliability(times), {"lot": "b"}))
+    assert np.all(np.abs(found.value - (1 + times / RATE) ** -SHAPE) < found.error)
+    assert np.all(found.error < 2e-3)
+
+
 def test_weights_with_a_heavy_tail_are_refused():
     # With no failure, the logarithm of each rate has a tail hundreds of units long.
     data = jb.data.from_events(TIMES, GROUP == "z").with_columns({"lot": GROUP})
@@ -212,7 +219,7 @@ def test_draws_by_nuts():
 
 @pytest.mark.slow
 def test_nuts_refuses_chains_that_diverge():
-    cliff = lambda rate: jax.numpy.where(rate < 1.1 / TIMES[:8].mean(), 0.0, -np.inf)
+    cliff = lambda rate: jax.numpy.where(rate < 1.4 / TIMES[:8].mean(), 0.0, -np.inf)
     post = jb.posterior(jb.Exponential, TIMES[:8], {"rate": cliff}, method="nuts")
     with pytest.raises(jb.EstimationError, match=r"INACCURATE.* [1-9][\d,]* divergent"):
         post.estimate("rate")

@@ -21,7 +21,14 @@ from jaxburr.model.problem import Problem, log_density
 from jaxburr.model.requests import Answer, ExponentialMean, Mean, Minimiser, Request
 from jaxburr.numerics.arrays import argmax, first_failure, flag
 from jaxburr.numerics.newton import Optimum
-from jaxburr.numerics.sampling.cloud import HEAVY, STANDARD_ERRORS, Cloud, error_of, tail_shape
+from jaxburr.numerics.sampling.cloud import (
+    HEAVY,
+    STANDARD_ERRORS,
+    Cloud,
+    effective_size,
+    error_of,
+    tail_shape,
+)
 from jaxburr.numerics.special import exprel, log1prel, total
 
 X = TypeVar("X")
@@ -101,7 +108,7 @@ class Weighted(Method[Sample[X]], Generic[X]):
         if isinstance(request, Mean | ExponentialMean):
             quantity = phi.log if request.log else phi.value
             values = self.cloud.at_points(lambda u: quantity(self.problem.dist(u)))
-            found = self._expectation(values, request)
+            found = self._expectation(values, request, phi.is_probability)
         else:
             values = self.cloud.at_points(lambda u: phi.link(self.problem.dist(u)))
             found = SampleLaw.of(self.cloud, phi, values, self.found.shape).answer(request)
@@ -122,7 +129,9 @@ class Weighted(Method[Sample[X]], Generic[X]):
         error = found.error + _ROUNDING * jnp.abs(found.value)
         return self.judged(found.value, error, found.doubt, status)
 
-    def _expectation(self, values: Array, request: Mean | ExponentialMean) -> Answer:
+    def _expectation(
+        self, values: Array, request: Mean | ExponentialMean, is_probability: bool
+    ) -> Answer:
         cloud, fixed = self.cloud, self.found.cloud
         weights, s = fixed.weights, request.s if isinstance(request, ExponentialMean) else 0.0
         infinite = jnp.any(jnp.isinf(values) & (weights > 0) & ~(s * values < 0))
@@ -147,8 +156,13 @@ class Weighted(Method[Sample[X]], Generic[X]):
         error, spread = error_of(errors, shape), jnp.sqrt(total((terms - mean) ** 2, weights))
         doubt = jnp.where(spread > _ROUNDING * jnp.abs(centre), error / spread, 0.0)
         error = error / (1 + s * mean)
-        # The mean of exp(s φ) may rest on a few points, however well they agree.
-        doubt = jnp.where(shape > HEAVY, np.inf, jnp.maximum(doubt, jnp.abs(s) * error / 2))
+        if is_probability and isinstance(request, Mean) and not request.log:
+            # However long its tail, a probability can differ only on the mass that was missed.
+            missed = STANDARD_ERRORS / effective_size(weights)
+            error += jnp.where((shape > HEAVY) | (spread == 0), missed, 0.0)
+        else:
+            # The mean of exp(s φ) may rest on a few points, however well they agree.
+            doubt = jnp.where(shape > HEAVY, np.inf, jnp.maximum(doubt, jnp.abs(s) * error / 2))
         if request.log:
             value = jnp.exp(value)
             error = error * value
