@@ -141,7 +141,7 @@ def sweep(
     again = np.isin(status, _WORTH_RETRYING)
     if not method.is_sampled:
         again |= error > effort.TARGET[min(dim, 4)] * np.abs(value)
-    again = again.reshape(count, -1).any(axis=1)
+    again = np.asarray(again.reshape(count, -1).any(axis=1))
     if method.is_approximation:
         again.reshape(grid)[np.ix_(*([a.argmin(), a.argmax()] for a in axes.values()))] = True
     for i in np.flatnonzero(again):

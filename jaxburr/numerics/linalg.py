@@ -119,7 +119,8 @@ def _eliminated(matrix: Array) -> DenseFactors:
         multiples = column * masks[1] / jnp.maximum(jnp.abs(pivot), 1e-300)
         return both - multiples[:, None] * row[None], (pivot, multiples)
 
-    both, (pivots, columns) = lax.scan(step, jnp.hstack([matrix, eye]), (eye, 1 - np.tri(len(eye))))
+    masks: tuple[Array, Array] = eye, 1 - np.tri(len(eye))
+    both, (pivots, columns) = lax.scan(step, jnp.hstack([matrix, eye]), masks)
     sizes = jnp.maximum(jnp.abs(pivots), 1e-300)
     return DenseFactors(columns.T, sizes, jnp.all(pivots > 0), both[:, len(eye) :])
 

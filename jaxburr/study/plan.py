@@ -84,10 +84,10 @@ def make_plan(
             model = layout.bind(estimator.family or family)
             held = check_fixed(model, fixed if estimator.fixed is None else estimator.fixed)
             setting = Setting(source, layout, model, held)
-            group = estimator.group_in(setting)
+            group = estimator.group(setting)
             if model not in functionals:
                 functionals[model] = _targets(targets, model, source)
-            member = estimator.member_in(name, setting)
+            member = estimator.member(name, setting)
         except DataError as error:
             raise DataError(f"estimator {name!r}: {error}") from None
         groups.setdefault(_key(estimator, group), (group, []))[1].append(member)

@@ -39,7 +39,7 @@ def wins(
         # Where nothing is left at the end of time, the derivative there would be NaN.
         is_left = own.logsf_y(np.float64(_NEVER)) > -_SPENT
         end = lax.stop_gradient(jnp.where(is_left, _NEVER, own.invert_y(np.float64(1.0))))
-        log_end = jnp.where(is_left, own.logcumhazard_y(end), np.inf)
+        log_end: Real = jnp.where(is_left, own.logcumhazard_y(end), np.inf)
     else:
         log_end = own.logcumhazard_y(upper)
     top: Real = log_end

@@ -24,7 +24,6 @@ from jaxburr.model.base import Model
 from jaxburr.model.covariates.binding import ModelLike
 from jaxburr.model.covariates.frame import Frame
 from jaxburr.model.data import Data, terms_of
-from jaxburr.model.families import Weibull
 from jaxburr.model.functionals import Functional, field_shape
 from jaxburr.model.joint_prior import JointPrior
 from jaxburr.model.likelihood import Terms
@@ -52,11 +51,6 @@ class Setting(NamedTuple):
     model: type[Model]
     fixed: dict[str, Real]
 
-    @classmethod
-    def plain(cls, model: type[Model], fixed: dict[str, Real], scheme: Simulator) -> "Setting":
-        """Without columns, nothing depends on the truth."""
-        return cls(Weibull(1.0, 1.0), Layout(Weibull, [scheme], None), model, fixed)
-
     def reading(self) -> Reading | None:
         return self.layout.reading(self.model, self.fixed)
 
@@ -64,13 +58,6 @@ class Setting(NamedTuple):
         """That of the layout's example."""
         group = Group(self.fixed, self.model, reading=self.reading())
         return group.problem(self.layout.example_terms())
-
-
-class _Like(Simulator):
-    like: Data
-
-    def example(self) -> Data:
-        return self.like
 
 
 class Outcome(NamedTuple):
@@ -207,11 +194,11 @@ class Procedure:
     # Its kinds of interval; the first is the default.
     interval_kinds: ClassVar[tuple[str, ...]]
 
-    def group_in(self, setting: Setting) -> Group:
+    def group(self, setting: Setting) -> Group:
         """The fit that it needs. Equal groups are merged."""
         raise NotImplementedError
 
-    def member_in(self, name: str, setting: Setting) -> Member:
+    def member(self, name: str, setting: Setting) -> Member:
         loss = as_loss(getattr(self, "loss", None))
         if field_shape(loss):
             raise DataError("the loss has an array parameter: add an estimator for each value")
@@ -225,14 +212,6 @@ class Procedure:
 
             critical = float(kstwo.isf(check_level(self.ks, "ks"), example.n_units))
         return Member(loss, check_level(self.interval, "interval"), critical, name, kind)
-
-    def group(self, model: type[Model], fixed: dict[str, Real], example: Data) -> Group:
-        """`group_in`, for samples like `example` from one distribution."""
-        return self.group_in(Setting.plain(model, fixed, _Like(example)))
-
-    def member(self, name: str, scheme: Simulator) -> Member:
-        """`member_in`, for samples from one distribution."""
-        return self.member_in(name, Setting.plain(Weibull, {}, scheme))
 
     def stored_options(
         self, group: Any, member: Any, describe: Callable[[JointPrior], object]

@@ -12,6 +12,7 @@ from jaxburr.bayes import kernels
 from jaxburr.bayes.events import MAX_STEPS, draw_future, future_event
 from jaxburr.bayes.marginal import Tuning, marginal_work, maximise_marginal, plan_tuning
 from jaxburr.bayes.methods.choice import pick_method
+from jaxburr.bayes.methods.model_grid import ModelGrid
 from jaxburr.classical import quick
 from jaxburr.classical.effort import FAST, Effort
 from jaxburr.classical.quick import Searches
@@ -67,7 +68,7 @@ class Bayes(Procedure):
 
     interval_kinds = ("equal_tailed", "hpd")
 
-    def group_in(self, setting: Setting) -> "Posteriors":
+    def group(self, setting: Setting) -> "Posteriors":
         return self._posteriors(setting)[0]
 
     def _posteriors(self, setting: Setting) -> tuple["Posteriors", Problem]:
@@ -78,10 +79,13 @@ class Bayes(Procedure):
         defaults = Defaults.of(setting) if prior is None and reading and reading.encoded else None
         problem = _with_prior(setting.problem(), prior, defaults, layout.example)
         method = pick_method(self.method, problem)
+        if self.method == "auto" and method is ModelGrid:
+            # The grid takes a second a replication, for digits that the study's own error hides.
+            method = pick_method("importance", problem)
         return Posteriors(fixed, model, prior, method, defaults=defaults, reading=reading), problem
 
-    def member_in(self, name: str, setting: Setting) -> Member:
-        shared, level = fields_of(super().member_in(name, setting)), self.prediction
+    def member(self, name: str, setting: Setting) -> Member:
+        shared, level = fields_of(super().member(name, setting)), self.prediction
         if level is None:
             if self.row is not None:
                 raise DataError(
@@ -133,7 +137,7 @@ class EmpiricalBayes(Bayes):
     marginal: str = "joint"
     hold: str | Sequence[str] = ()
 
-    def group_in(self, setting: Setting) -> "Posteriors":
+    def group(self, setting: Setting) -> "Posteriors":
         group, problem = self._posteriors(setting)
         assert problem.prior is not None
         tuning = plan_tuning(problem.prior, self.marginal, self.hold)

@@ -54,14 +54,14 @@ class _Maximiser(Procedure):
     _criterion: ClassVar[Criterion]
     _type: ClassVar[str]
 
-    def group_in(self, setting: Setting) -> Group:
+    def group(self, setting: Setting) -> Group:
         self._criterion.check(setting.layout.example)
         if (reading := setting.reading()) is not None:
             self._criterion.check_model(setting.problem())
         return Likelihoods(setting.fixed, setting.model, self._criterion, reading=reading)
 
-    def member_in(self, name: str, setting: Setting) -> Member:
-        member = super().member_in(name, setting)
+    def member(self, name: str, setting: Setting) -> Member:
+        member = super().member(name, setting)
         if member.kind in bootstraps.KINDS and member.interval is not None:
             count = bootstraps.sample_count(self.bootstrap, member.interval)
             return Bootstrapped(**fields_of(member), samples=count)

@@ -73,11 +73,11 @@ class Estimator(Procedure):
         if self.ks is not None:
             raise DataError("an Estimator gives no fitted distribution for `ks` to test")
 
-    def group_in(self, setting: Setting) -> Group:
+    def group(self, setting: Setting) -> Group:
         return _Functions({}, setting.model, setting.layout)
 
-    def member_in(self, name: str, setting: Setting) -> Member:
-        return _Function(**fields_of(super().member_in(name, setting)), fn=self.fn)
+    def member(self, name: str, setting: Setting) -> Member:
+        return _Function(**fields_of(super().member(name, setting)), fn=self.fn)
 
     def stored_options(
         self, group: Any, member: Any, describe: Callable[[JointPrior], object]
