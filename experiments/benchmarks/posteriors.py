@@ -74,7 +74,7 @@ def rossi_row(report):
     frame, formula = rossi()
     work, nuts = "the posterior of a Weibull regression, 9 means and 27 quantiles", sampler(frame)
     report.warm(work, lambda: ours(frame, formula))
-    seeds = range(8 if report.quick else 24)
+    seeds = range(12 if report.quick else 60)
     mine = np.array([ours(frame, formula, seed) for seed in seeds])
     theirs = np.array([nuts(PILOT, seed) for seed in seeds])
     variances = [runs.var(axis=0, ddof=1) for runs in (mine, theirs)]

@@ -23,11 +23,12 @@ _DEAD = -300.0
 # Powers to which a pilot's weights are raised, until they leave this share of it effective.
 _POWERS, _LEAST_SHARE = 0.6 ** np.arange(12), 0.1
 # A pilot with this share effective has found the moments well enough.
-_GOOD_SHARE, _MOST_PILOTS = 0.5, 6
+_GOOD_SHARE, _MOST_PILOTS = 0.4, 6
 # The tails are like those of Student's t with at least this many degrees of freedom.
 _LEAST_FREEDOM = 4
-# The proposal's width over the density's: for weights that are even, and for the worst.
-_WIDTHS = (1.0, 1.3)
+# How much wider than the density the proposal is: this over the root of the dimension, since the
+# control errs most in the tails, and up to the second more where the weights are uneven.
+_WIDER, _WIDER_IF_UNEVEN = 0.33, 0.2
 
 
 class Proposal(NamedTuple):
@@ -66,6 +67,7 @@ class Weighed(NamedTuple):
 def adapt(key: Array, density: Density, frame: Frame, size: int) -> Proposal:
     """Match the mean and the covariance, by pilot samples of this size."""
     dim = frame.centre.size
+    usual = 1 + _WIDER / np.sqrt(dim)
 
     def pilot(carry: _Round) -> _Round:
         proposal, _, count = carry
@@ -85,10 +87,10 @@ def adapt(key: Array, density: Density, frame: Frame, size: int) -> Proposal:
         trust = sizes[chosen] / (sizes[chosen] + 2 * dim)
         moved = proposal.frame.moved(mean, trust * covariance + (1 - trust) * np.eye(dim))
         share = sizes[0] / size
-        width = _WIDTHS[0] + (_WIDTHS[1] - _WIDTHS[0]) * jnp.maximum(1 - share / _GOOD_SHARE, 0.0)
+        width = usual + _WIDER_IF_UNEVEN * jnp.maximum(1 - share / _GOOD_SHARE, 0.0)
         return Proposal(moved, width), share < _GOOD_SHARE, count + 1
 
-    first: _Round = Proposal(frame, jnp.asarray(_WIDTHS[0], float)), jnp.asarray(True), jnp.int32(0)
+    first: _Round = Proposal(frame, jnp.asarray(usual, float)), jnp.asarray(True), jnp.int32(0)
     return lax.while_loop(lambda c: c[1] & (c[2] < _MOST_PILOTS), pilot, first)[0]
 
 
