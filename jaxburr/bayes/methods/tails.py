@@ -43,6 +43,8 @@ _SHRINK = 1e-11
 _GRID_DIMENSIONS, _DIRECTIONS, _FEW_DIRECTIONS = 4, 500, 50
 # ln of a size below which a quantity of either sign is taken to be crossing 0.
 _SMALL = -20.0
+# Of those directions, at most this many diagonals for each parameter.
+_DIAGONALS = 16
 # A smaller fall between the boxes is no fall.
 _LEVEL = 1e-6
 # Under a prior that may be improper, so is a posterior with this much mass this far from its mode,
@@ -117,9 +119,9 @@ def points_at_once(problem: Problem) -> int:
 
 
 def density_of(problem: Problem) -> Callable[[Array], Array]:
-    """`log_density` at each column of an array of points."""
+    """`log_density` at each column of an array of points. XLA does best on half blocks."""
     f = jax.jit(lambda u: log_density(u, problem))
-    return functools.partial(evaluate, f, at_once=points_at_once(problem))
+    return functools.partial(evaluate, f, at_once=points_at_once(problem) // 2)
 
 
 def posterior_status(
@@ -190,7 +192,7 @@ def _scattered(problem: Problem) -> np.ndarray:
     """
     dim, rng, count = len(problem.free), np.random.default_rng(0), count_probes(problem) // 4
     axes = np.concatenate([np.eye(dim), -np.eye(dim)], axis=1)
-    diagonals = rng.choice([0.0, 0.0, 1.0, -1.0], size=(dim, count))
+    diagonals = rng.choice([0.0, 0.0, 1.0, -1.0], size=(dim, min(count, _DIAGONALS * dim)))
     mixed = problem.frame.names if problem.frame is not None else ()
     own = [i for i, name in enumerate(problem.free) if name not in mixed] or range(dim)
     pairs = np.array(list(itertools.product(range(2 * dim), own, range(2), _NEAR[3:5])))
