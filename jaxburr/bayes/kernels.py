@@ -113,7 +113,7 @@ def _work(
     recentre: bool,
 ) -> float:
     problem, count = state.problem, math.prod(common_shape(phi, request))
-    each: float = request.passes * state.nodes(dimension(problem), state.level)
+    each: float = request.passes * state.nodes(dimension(problem), state.level) * phi.cost()
     if recentre or state.is_approximation:
         each += state.work(problem, state.level)
     return count * each + (0 if moving is None else state.work(problem, state.level))

@@ -65,6 +65,10 @@ class Functional(Record):
         """
         return None
 
+    def cost(self) -> int:
+        """Evaluations of the family in one value, for sizing the compiler's effort."""
+        return 1
+
     def for_model(self, model: type[Model]) -> "Functional":
         """The same φ, checked against a model and in the form that it reads."""
         return self

@@ -17,7 +17,7 @@ from jaxburr.errors import DataError
 from jaxburr.model.base import NO_COLUMNS, Model, Row
 from jaxburr.model.checks import namespace
 from jaxburr.model.composite.competing import System
-from jaxburr.model.composite.races import wins
+from jaxburr.model.composite.races import COST, wins
 from jaxburr.model.covariates.binding import family_at, question_rows
 from jaxburr.model.data.columns import as_columns, label, listing
 from jaxburr.model.functionals import Functional, FunctionalLike, as_functional
@@ -101,6 +101,9 @@ class _Placed(Functional):
     def unlink(self, x: Real) -> Real:
         return self.phi.unlink(x)
 
+    def cost(self) -> int:
+        return self.phi.cost()
+
     def in_power(self, unit: Model) -> tuple[str, Real] | None:
         dist = self.rows.of_model(unit)
         is_alike = (dist.power_parameter, dist.power_of) == (unit.power_parameter, unit.power_of)
@@ -134,6 +137,9 @@ class _Chance(Functional):
     """A probability that is known together with its complement."""
 
     is_probability = True
+
+    def cost(self) -> int:
+        return COST
 
     def _both(self, dist: Model) -> tuple[Real, Real]:
         """Its logarithm, and 1 less it."""

@@ -22,6 +22,10 @@ _RIVALS = np.exp([-25.0, -16.0, -9.0, -5.0, -2.5, -0.9, 0.2, 1.1, 1.9, 2.6, 3.4]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # Past this cumulative hazard nothing is left, and a lifetime past this log-time never ends.
 _SPENT, _NEVER = 40.0, 700.0
+# Evaluations of a family in one integral.
+COST = 2 * _NODES.size * (_OWN.size + _RIVALS.size)
+
+_Sums = tuple[Array, Array]
 
 
 def wins(
@@ -58,17 +62,25 @@ def wins(
 
     steps = [_OWN, *map(marks, rivals), *([] if is_ours(type(own)) else [_NEAR_THE_TOP])]
     ends = top + jnp.sort(lax.stop_gradient(jnp.concatenate(steps)))
-    halves = (ends[1:] - ends[:-1])[:, None] / 2
-    z = jnp.append((ends[:-1, None] + halves * (1 + _NODES[None])).ravel(), ends[0] - 1)
-    # One more node stands for all that lies below the panels.
-    weights = jnp.append((halves * _WEIGHTS[None]).ravel(), np.exp(1.0))
-    used = jnp.exp(z)
-    y = jnp.minimum(own.invert_y(start + used), _NEVER)
-    log_rivals = sum((rival.logsf_y(y) for rival in rivals), 0.0 * z)
-    mass = weights * jnp.exp(z - top - used)
-    peak = lax.stop_gradient(jnp.maximum(jnp.max(log_rivals), -1e300))
-    log_chance = jnp.log(special.total(jnp.exp(log_rivals - peak), mass)) + peak + top - start
-    beaten = jnp.exp(top) * special.total(-jnp.expm1(log_rivals), mass)
+
+    def panel(z: Array, weights: Array) -> _Sums:
+        used = jnp.exp(z)
+        y = jnp.minimum(own.invert_y(start + used), _NEVER)
+        log_rivals = sum((rival.logsf_y(y) for rival in rivals), 0.0 * z)
+        mass = weights * jnp.exp(z - top - used)
+        return jnp.sum(mass * jnp.exp(log_rivals - peak)), jnp.sum(mass * -jnp.expm1(log_rivals))
+
+    def add(sums: _Sums, ends: tuple[Array, Array]) -> tuple[_Sums, None]:
+        half = (ends[1] - ends[0]) / 2
+        won, lost = panel(ends[0] + half * (1 + _NODES), half * _WEIGHTS)
+        return (sums[0] + won, sums[1] + lost), None
+
+    # One node stands for all that lies below the panels, and the rivals' survival is highest there.
+    first = jnp.minimum(own.invert_y(start + jnp.exp(ends[0] - 1)), _NEVER)
+    peak = lax.stop_gradient(jnp.maximum(sum(rival.logsf_y(first) for rival in rivals), -1e300))
+    # Panel by panel, as a posterior has this at each of a million nodes.
+    won, lost = lax.scan(add, panel(ends[:1] - 1, np.exp(np.ones(1))), (ends[:-1], ends[1:]))[0]
+    log_chance, beaten = jnp.log(won) + peak + top - start, jnp.exp(top) * lost
     rest = jnp.where(is_empty, 1.0, beaten + jnp.exp(-jnp.exp(top)))
     return jnp.where(is_empty, -np.inf, log_chance), rest
 
