@@ -34,6 +34,8 @@ T = TypeVar("T")
 
 # A posterior that is asked in a long loop forgets its answers after this many.
 _MOST_REMEMBERED = 1000
+# An effort that evaluates a family this often for φ alone is made only to escape a warning.
+_DEAR = 5e8
 
 
 class Solver(Record):
@@ -214,15 +216,20 @@ class Solver(Record):
             return respond(self._prepared(rung.level, compile_too)[0], How())
 
         has_other = method.has_alternative(dim, phi, request)
-        return self._climb([r for r in self._ladder if has_other or not r.alternative], attempt)
+        ladder = [r for r in self._ladder if has_other or not r.alternative]
+        return self._climb(ladder, attempt, phi.cost())
 
-    def _climb(self, ladder: list[Effort], attempt: Callable[[Effort], Answer]) -> Answer:
+    def _climb(
+        self, ladder: list[Effort], attempt: Callable[[Effort], Answer], cost: int = 1
+    ) -> Answer:
         """Try efforts in turn until the doubt is small, keeping the best of each element."""
+        dim = kernels.dimension(self.problem)
         target = max(self.enough, self._tolerance.target)
         best = attempt(ladder[0])
         for rung in ladder[1:]:
             doubt = np.asarray(concrete(best.doubt))
-            if (doubt <= target).all():
+            is_dear = cost > 1 and cost * self.method.nodes(dim, rung.level) > _DEAR
+            if (doubt <= (max(target, self._tolerance.warn) if is_dear else target)).all():
                 break
             new = attempt(rung)
             # Replacing outright keeps a NaN derivative of the loser out of the result.

@@ -232,9 +232,17 @@ def software() -> list[str]:
     source = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):
         source.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
-    # Optax is slow to import, and its code is in the kernels that search a second time.
-    libraries = jax.__version__, jaxlib.__version__, np.__version__, metadata.version("optax")
+    # These are slow to import, and what they compute is in the cache too.
+    others = map(_version, ("optax", "blackjax", "formulaic"))
+    libraries = jax.__version__, jaxlib.__version__, np.__version__, *others
     return [source.hexdigest(), *libraries, sys.version, sys.platform]
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "none"
 
 
 @functools.cache

@@ -9,6 +9,7 @@ import dataclasses
 import itertools
 import json
 import re
+import sys
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -119,7 +120,8 @@ def _read(formula: str, values: Mapping[str, Column], levels: Levels, known: lis
             f"in the formula {formula!r} a row depends on the others, so a new row would be "
             "misread: write center(x) or scale(x), which remember the data"
         )
-    return dataclasses.replace(design, state=repr(spec.transform_state), general=general)
+    with np.printoptions(floatmode="unique", threshold=sys.maxsize):
+        return dataclasses.replace(design, state=repr(spec.transform_state), general=general)
 
 
 def _factor(factor: Any, levels: Levels) -> Factor | None:

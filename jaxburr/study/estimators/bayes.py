@@ -237,7 +237,7 @@ class Posteriors(Group):
         passes = sum(r.passes * np.prod(field_shape(r)) for r in asked)
         searches = 1 + len(asked) * self.method.is_approximation
         work = searches * super().work(terms, level) + self.method.work(problem, level)
-        work += passes * self.nodes(level)
+        work += passes * self.nodes(level) * max((phi.cost() for phi in self.targets), default=1)
         return work + (
             0 if self.tuning is None else marginal_work(problem, self.tuning, self.is_gamma)
         )
