@@ -22,6 +22,18 @@ Row = Mapping[str, Any]
 NO_COLUMNS: Row = NoColumns()
 # The earliest and the latest possible lifetime. None is 0, or infinity, at all parameters.
 Ends = tuple[Real | None, Real | None]
+OF_A_DISTRIBUTION = (
+    "sf",
+    "logsf",
+    "cdf",
+    "logcdf",
+    "pdf",
+    "logpdf",
+    "hazard",
+    "ppf",
+    "isf",
+    "mean",
+)
 # More numbers than a model reads columns.
 _ROW = jax.ShapeDtypeStruct((1024,), np.float64)
 
@@ -230,8 +242,14 @@ def trace_on_model(f: Callable[[Any], object], model: type[Model], label: str) -
         return Program.of(f, (abstract,), label)
     except AttributeError as error:
         if isinstance(error.obj, model):
+            if error.name in OF_A_DISTRIBUTION:
+                raise DataError(needs_a_row(model, str(error.name))) from None
             check_parameter_names([str(error.name)], model)
         raise
+
+
+def needs_a_row(model: type[Model], method: str) -> str:
+    return f"{model.__name__} has a distribution at each row: write .at({{...}}).{method}(...)"
 
 
 def check_parameter_names(names: Iterable[str], model: type[Model]) -> None:

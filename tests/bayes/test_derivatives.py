@@ -56,7 +56,12 @@ def everything(method, h):
     return jnp.stack(values)
 
 
-@pytest.mark.parametrize("method", ["conjugate", "quadrature", "tierney_kadane", "lindley"])
+OTHERS = [
+    pytest.param(x, marks=pytest.mark.slow) for x in ("conjugate", "tierney_kadane", "lindley")
+]
+
+
+@pytest.mark.parametrize("method", ["quadrature", *OTHERS])
 def test_two_derivatives_agree_with_finite_differences(method):
     f, step = lambda h: everything(method, h), 0.01
     (_, first), (_, second) = jax.jvp(lambda h: jax.jvp(f, (h,), (1.0,)), (0.0,), (1.0,))

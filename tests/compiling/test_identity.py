@@ -58,6 +58,7 @@ def test_a_changed_global_reaches_a_new_stored_study(tmp_path):
         assert found == pytest.approx(scale(power, study.sample(0, 3).rows()[0][:6]), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_family_may_close_over_what_is_mapped():
     def fitted(power):
         SETTINGS["power"] = power

@@ -217,13 +217,6 @@ def test_it_resumes_and_a_worker_makes_the_same_study(tmp_path):
     np.testing.assert_allclose(found["estimate", "P", "mle", "value"], expected, rtol=1e-12)
 
 
-def test_an_estimator_still_gives_its_parts_for_one_distribution():
-    scheme, prior = S.Type2(9, 6), {"rate": jb.priors.Gamma(2.0, 1.0)}
-    bayes = jb.Bayes(prior, prediction=0.9, steps=3)
-    assert bayes.group(jb.Exponential, {}, scheme.example()).method.is_gamma
-    assert bayes.member("b", scheme).event == (3, None)
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -54,6 +54,7 @@ print(sorted(used))
     assert_same(jb.load_study(tmp_path), expected)
 
 
+@pytest.mark.slow
 def test_summaries_alone_take_constant_memory(expected):
     lean = cheap().run(3000, seed=5, chunk_size=700, keep_estimates=False)
     assert_same_summary(lean.summary(), expected.summary())

@@ -1,13 +1,13 @@
 """Classes of parameters that are made at run time, with names such as "scale.log(volts)"."""
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, TypeVar, cast
+from typing import TYPE_CHECKING, ClassVar, NoReturn, TypeVar, cast
 
 from jaxburr.compiling.fields import Constraint
 from jaxburr.compiling.record import declare_fields, ranges_of
 from jaxburr.compiling.types import Real
 from jaxburr.errors import DataError
-from jaxburr.model.base import Model, check_parameter_names
+from jaxburr.model.base import OF_A_DISTRIBUTION, Model, check_parameter_names, needs_a_row
 from jaxburr.model.covariates.binding import ModelLike, Template, check_model
 
 B = TypeVar("B", bound="Built")
@@ -24,6 +24,13 @@ class Built(Model):
     def __getitem__(self, name: str) -> Real:
         check_parameter_names([name], type(self))
         return cast(Real, getattr(self, name))
+
+    if not TYPE_CHECKING:  # or every attribute would pass for one
+
+        def __getattr__(self, name: str) -> NoReturn:
+            problem = f"{type(self).__name__} has no attribute {name!r}"
+            problem = needs_a_row(type(self), name) if name in OF_A_DISTRIBUTION else problem
+            raise AttributeError(problem, name=name, obj=self)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name!r}: {_shown(self[name])}" for name in ranges_of(self))

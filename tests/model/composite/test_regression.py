@@ -241,6 +241,14 @@ def test_an_unseen_level_is_refused(formula):
             ask({"lot": "z"})
 
 
+def test_a_question_without_a_row_is_told_to_give_one():
+    fit = jb.mle(ARRHENIUS, DATA)
+    with pytest.raises(AttributeError, match=r"write \.at\(.*\)\.sf"):
+        fit.dist.sf(100)
+    with pytest.raises(jb.DataError, match=r"write \.at\(.*\)\.ppf"):
+        fit.estimate(lambda m: m.ppf(0.1))
+
+
 def test_running_units_need_a_row_of_their_own():
     data = jb.data.type2([1.0, 2.0, 3.0], 10).with_columns({"x": [0, 1, 0]})
     with pytest.raises(jb.DataError, match="'x' varies within a sample"):

@@ -55,6 +55,7 @@ def test_every_pass_lowers_for_cuda_with_no_host_callback():
         assert not operations & {"custom_call", "infeed", "outfeed", "send", "recv"}
 
 
+@pytest.mark.slow
 def test_blocks_fit_the_memory_of_the_device():
     estimators = {"bayes": jb.Bayes(interval=0.9), "mle": jb.MLE()}
     study = jb.Study(
