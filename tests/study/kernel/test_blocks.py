@@ -6,6 +6,7 @@ import sys
 
 import jax
 import numpy as np
+import pytest
 from study.studies import assert_same, cheap, environment
 
 import jaxburr as jb
