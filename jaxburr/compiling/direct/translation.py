@@ -6,6 +6,7 @@ put off, so that about one call of NumPy is left for each operation.
 
 import dataclasses
 import itertools
+import marshal
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -50,17 +51,20 @@ class Translated:
 
     source: str
     constants: dict[str, object]
+    # The source compiled, which a later run need not do again. It is for this Python only.
+    bytecode: bytes = b""
 
     def __post_init__(self) -> None:
         # Once glibc has freed a block this large, it keeps smaller ones instead of returning them
         # to the system, whose fresh pages cost more than most operations on them.
         np.empty(_LARGEST_KEPT, np.uint8)
         names = {**vars(runtime), **self.constants}
-        exec(compile(self.source, "<jaxburr kernel>", "exec"), names)
+        self.bytecode = self.bytecode or marshal.dumps(compile(self.source, "<kernel>", "exec"))
+        exec(marshal.loads(self.bytecode), names)
         self._main: Callable[..., Sequence[np.ndarray]] = names["main"]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Translated, (self.source, self.constants)
+        return Translated, (self.source, self.constants, self.bytecode)
 
     def __call__(self, *leaves: object) -> list[jax.Array]:
         with _running, np.errstate(all="ignore"):

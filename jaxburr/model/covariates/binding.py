@@ -32,6 +32,7 @@ from jaxburr.model.data.sample import (
     samples_of,
     terms_of,
 )
+from jaxburr.model.family import Family
 from jaxburr.model.likelihood import MODE, Terms
 
 
@@ -215,6 +216,8 @@ class Asked(Mapping[str, Column]):
 
 def family_at(model: type[Model], rows: Row) -> type[Model]:
     """The class of what `at` gives, for rows as `encode` gives them."""
+    if not issubclass(model, Family) and not is_traced(rows) and (known := model.slopes(rows)):
+        return known[0]
     abstract = unchecked(model, **dict.fromkeys(ranges_of(model), SCALAR))
     row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x)[1:], x.dtype), dict(rows))
     with advising(f"{model.__name__}.at"):
