@@ -112,14 +112,15 @@ def _eliminated(matrix: Array) -> DenseFactors:
     """By a loop of array operations, which unlike LAPACK also runs without XLA."""
     eye = np.eye(len(matrix))
 
-    def step(both: jax.Array, masks: tuple[Array, Array]) -> tuple[jax.Array, tuple[Array, Array]]:
+    def step(both: jax.Array, masks: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
         row = masks[0] @ both
         column = row[: len(eye)]
         pivot = column @ masks[0]
         multiples = column * masks[1] / jnp.maximum(jnp.abs(pivot), 1e-300)
         return both - multiples[:, None] * row[None], (pivot, multiples)
 
-    masks: tuple[Array, Array] = eye, 1 - np.tri(len(eye))
+    # For each step: its own row, and those below it.
+    masks = jnp.asarray(np.stack([eye, 1 - np.tri(len(eye))], axis=1))
     both, (pivots, columns) = lax.scan(step, jnp.hstack([matrix, eye]), masks)
     sizes = jnp.maximum(jnp.abs(pivots), 1e-300)
     return DenseFactors(columns.T, sizes, jnp.all(pivots > 0), both[:, len(eye) :])
