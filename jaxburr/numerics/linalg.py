@@ -121,7 +121,8 @@ def _eliminated(matrix: Array) -> DenseFactors:
 
     # For each step: its own row, and those below it.
     masks = jnp.asarray(np.stack([eye, 1 - np.tri(len(eye))], axis=1))
-    both, (pivots, columns) = lax.scan(step, jnp.hstack([matrix, eye]), masks)
+    both, steps = lax.scan(step, jnp.hstack([matrix, eye]), masks)
+    pivots, columns = steps
     sizes = jnp.maximum(jnp.abs(pivots), 1e-300)
     return DenseFactors(columns.T, sizes, jnp.all(pivots > 0), both[:, len(eye) :])
 
