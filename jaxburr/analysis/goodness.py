@@ -18,6 +18,7 @@ from jaxburr.classical.bootstrap.intervals import MAX_SAMPLES
 from jaxburr.classical.bootstrap.refits import refit_quickly
 from jaxburr.classical.bootstrap.sources import Batch, batches, cum_hazards
 from jaxburr.classical.fit import mle
+from jaxburr.classical.results import check_seed
 from jaxburr.classical.summary.display import Tabular
 from jaxburr.classical.summary.document import Block
 from jaxburr.compiling.kernel import bounded_job, kernel
@@ -137,7 +138,7 @@ def ks_test(
 
 def check_bootstrap(bootstrap: Any, seed: Any, least: int) -> tuple[int, int]:
     count = whole_number(bootstrap, "bootstrap", least, MAX_SAMPLES)
-    return count, whole_number(seed, "seed", 0, 2**63 - 1)
+    return count, int(check_seed(seed))
 
 
 def _ties(data: Data, observed: Sample) -> str:

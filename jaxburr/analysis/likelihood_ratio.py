@@ -18,6 +18,7 @@ from jaxburr.model.covariates.linearisation import Linearisation, linearise
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.problem import Problem
 from jaxburr.numerics.links import to_real
+from jaxburr.numerics.special import chi_square_tail
 
 # The rounding of a log-likelihood and of a projection, relative to their sizes.
 _ROUNDING, _WITHIN = 1e-10, 1e-7
@@ -55,8 +56,6 @@ def likelihood_ratio(first: Fit, second: Fit) -> LikelihoodRatio:
 
     >>> likelihood_ratio(mle(Weibull, data), mle(Groups(Weibull, "lot"), data)).pvalue
     """
-    from scipy.special import chdtrc  # slow to import
-
     require_concrete((first, second), "likelihood_ratio")
     for fit in (first, second):
         if not isinstance(fit, Fit):
@@ -83,7 +82,7 @@ def likelihood_ratio(first: Fit, second: Fit) -> LikelihoodRatio:
             "it is only a limit, as with a threshold or a cure fraction of 0, it is too large."
         )
     statistic = max(2 * gain, 0.0)
-    return LikelihoodRatio(*names, statistic, df, float(chdtrc(df, statistic)), note)
+    return LikelihoodRatio(*names, statistic, df, float(chi_square_tail(statistic, df)), note)
 
 
 def check_comparable(models: list[type[Model]]) -> None:

@@ -20,6 +20,7 @@ from jaxburr.classical.results import (
     Estimate,
     Interval,
     Reported,
+    check_seed,
     choose,
     masked,
     settle,
@@ -346,7 +347,7 @@ def _checked_seed(seed: Integer) -> Integer:
     is_array = isinstance(seed, jax.Array | np.ndarray) and not is_traced(seed)
     if is_array and not np.ndim(seed) and jnp.issubdtype(jnp.result_type(seed), np.integer):
         seed = int(seed)
-    return np.uint64(whole_number(seed, "seed", 0, 2**63 - 1))
+    return check_seed(seed)
 
 
 def _checked_key(key: Array | int) -> Array:

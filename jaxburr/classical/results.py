@@ -90,3 +90,7 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
     if isinstance(value, bool) or not is_whole or not least <= value <= most:
         raise DataError(f"{name} must be a whole number from {least} to {most:,}, got {value!r}")
     return int(value)
+
+
+def check_seed(seed: Any) -> np.uint64:
+    return np.uint64(whole_number(seed, "seed", 0, 2**63 - 1))

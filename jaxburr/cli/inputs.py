@@ -11,7 +11,6 @@ from jaxburr.classical.summary.conditions import (
     Condition,
     Conditions,
     conditions_of,
-    described,
     remarks,
 )
 from jaxburr.cli.models import Structure
@@ -23,6 +22,7 @@ from jaxburr.model import priors
 from jaxburr.model.base import Model, check_parameter_names
 from jaxburr.model.covariates.binding import question_rows
 from jaxburr.model.data import Data
+from jaxburr.model.data.columns import described
 from jaxburr.model.problem import check_fixed
 from jaxburr.reporting import findings
 

@@ -120,10 +120,11 @@ def _is_stored(path: Path, out: Path) -> bool:
 
 def _run(specification: Any, studies: list[Any], given: dict[str, Any]) -> tuple[list[Any], Any]:
     from jaxburr.analysis.common import whole_number
+    from jaxburr.classical.results import check_seed
     from jaxburr.io.specs.folder import cell_folders
     from jaxburr.io.specs.read import describe_cell
     from jaxburr.study.running.stopping import check_goal
-    from jaxburr.study.study import MAX_REPLICATIONS, check_seed, plan_of
+    from jaxburr.study.study import MAX_REPLICATIONS, plan_of
     from jaxburr.study.summary.report import combine
 
     settings = specification.settings

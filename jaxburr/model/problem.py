@@ -19,7 +19,6 @@ from jaxburr.compiling.types import Boolean, Real, Vector
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, Row, check_parameter_names
 from jaxburr.model.covariates.binding import ModelLike, bound, encoded, terms_for, units_by_row
-from jaxburr.model.covariates.binding import check_model as check_model
 from jaxburr.model.covariates.frame import Frame, frame_of
 from jaxburr.model.covariates.linearisation import linearise
 from jaxburr.model.data import Data, terms_of

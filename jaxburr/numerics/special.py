@@ -249,3 +249,12 @@ def log_gamma_ratio(x: Array, shift: Array) -> Array:
 def total(x: Real, weights: Array | None = None) -> Array:
     """The (weighted) sum of a vector. On the CPU a dot product is faster than a reduction."""
     return jnp.dot(x, jnp.ones(np.shape(x)[-1]) if weights is None else weights)
+
+
+def chi_square_tail(x: float, freedom: int) -> float:
+    """As SciPy's `chi2.sf`, whose import would take longer than its callers do."""
+    if x <= 0:
+        return 1.0
+    powers = np.arange(freedom % 2 / 2, freedom / 2)
+    terms = (math.exp(a * math.log(x / 2) - x / 2 - math.lgamma(a + 1)) for a in powers)
+    return sum(terms) + freedom % 2 * math.erfc(math.sqrt(x / 2))

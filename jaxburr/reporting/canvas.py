@@ -48,10 +48,6 @@ def remark(ax: "Axes", text: str) -> None:
     ax.set_title(literal(text), loc="right", fontsize="small", color=RED)
 
 
-def percent(level: float) -> str:
-    return f"{100 * level:.10g}%"
-
-
 def check_posterior(post: Any, level: Any = 0.95) -> float:
     """The level as a float."""
     if not isinstance(post, Posterior):

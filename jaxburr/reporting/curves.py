@@ -8,6 +8,7 @@ import numpy as np
 from jaxburr.analysis.nonparametric import survival_curve
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.classical.fit import Fit, plug_in
+from jaxburr.classical.summary.cells import percent
 from jaxburr.classical.summary.conditions import Value
 from jaxburr.classical.summary.quantities import observed_span
 from jaxburr.errors import DataError, Status
@@ -215,7 +216,7 @@ def _span(data: Data, span: Any) -> tuple[float, float]:
 def _draw(ax: "Axes", band: _Band, best: Any, level: float, scale: Any) -> None:
     lower, median, upper = map(scale, band[1:])
     ax.plot(band.times, median, color=canvas.BLUE, linewidth=2, label="posterior median")
-    name = f"{canvas.percent(level)} credible band"
+    name = f"{percent(level)} credible band"
     ax.fill_between(band.times, lower, upper, color=canvas.BLUE, alpha=0.17, lw=0, label=name)
     if best is not None:
         ax.plot(band.times, scale(best[1]), "--", color=canvas.RED, label=canvas.literal(best[0]))

@@ -9,6 +9,7 @@ import numpy as np
 from jaxburr.analysis.sensitivity import Sensitivity
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.bayes.summary import for_posterior
+from jaxburr.classical.summary.cells import percent
 from jaxburr.classical.summary.quantities import label
 from jaxburr.compiling.kernel import bounded_job
 from jaxburr.errors import DataError, EstimationError, Status
@@ -69,7 +70,7 @@ def posterior(
         best = np.argmin(ends - x[starts])
         lower, upper = x[starts[best]], ends[best]
         inside = np.unique(np.clip(x, lower, upper))
-        name = f"{canvas.percent(level)} HPD region"
+        name = f"{percent(level)} HPD region"
         heights = np.interp(inside, x, density)
         ax.fill_between(inside, heights, color=canvas.BLUE, alpha=0.17, lw=0, label=name)
         margin = 0.6 * (upper - lower)

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxburr.analysis.common import whole_number
+from jaxburr.classical.results import check_seed
 from jaxburr.compiling.kernel import kernel
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.traced import is_traced, require_float64
@@ -155,10 +156,6 @@ class Study:
             resuming.check_repeatable(store, pool)
         store.begin(total)
         return store
-
-
-def check_seed(seed: Any) -> np.uint64:
-    return np.uint64(whole_number(seed, "seed", 0, 2**63 - 1))
 
 
 @kernel("a sample")

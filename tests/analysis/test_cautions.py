@@ -11,6 +11,7 @@ from jaxburr.analysis.cautions.misfit import find_misfit, find_stop, has_levelle
 from jaxburr.analysis.cautions.pooling import find_separations
 from jaxburr.compiling.fields import Constraint
 from jaxburr.model.data.sample import column_of
+from jaxburr.numerics.special import chi_square_tail
 
 
 def spells(data):
@@ -47,7 +48,7 @@ def inspected(t, ages):
 
 @given(st.floats(0, 300), st.integers(1, 25))
 def test_the_chi_square_tail(x, freedom):
-    assert exposure.chi_square_tail(x, freedom) == pytest.approx(stats.chi2.sf(x, freedom), 1e-9)
+    assert chi_square_tail(x, freedom) == pytest.approx(stats.chi2.sf(x, freedom), 1e-9)
 
 
 def test_sound_samples_are_rarely_warned_of():

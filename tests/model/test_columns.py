@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import jaxburr as jb
 from jaxburr.model.data import terms_of
-from jaxburr.model.data.grouping import split
 from jaxburr.model.data.sample import subset
 
 TIMES = [3.0, 1.0, 2.0]
@@ -42,7 +41,8 @@ def test_groups_keep_their_schemes_and_columns():
     data = jb.data.groups({"y": first, "x": second})
     assert list(data.columns["group"]) == ["y", "y", "x", "x", "x"]
     assert list(data.columns["lot"]) == ["a", "a", None, None, None]
-    assert [part.scheme for part in split(data, "group").values()] == [first.scheme, second.scheme]
+    alone = [subset(data, data.columns["group"] == name) for name in "yx"]
+    assert [part.scheme for part in alone] == [first.scheme, second.scheme]
     dist = jb.Weibull(1.5, 2.0)
     parts = [float(terms_of(x).log_likelihood(dist)) for x in (first, second)]
     assert terms_of(data).log_likelihood(dist) == pytest.approx(sum(parts), rel=1e-14)

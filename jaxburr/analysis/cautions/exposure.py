@@ -193,12 +193,3 @@ def deviance(seen: Floats, expected: Floats) -> float:
     """Of Poisson counts. Over their total, it is about the variance of ln(seen / expected)."""
     ratio = np.where(seen > 0, seen, 1.0) / np.maximum(expected, 1e-300)
     return 2 * float(np.sum(seen * np.log(ratio) - seen + expected))
-
-
-def chi_square_tail(x: float, freedom: int) -> float:
-    """As SciPy's `chi2.sf`, whose import would take longer than all the checks."""
-    if x <= 0:
-        return 1.0
-    powers = np.arange(freedom % 2 / 2, freedom / 2)
-    terms = (math.exp(a * math.log(x / 2) - x / 2 - math.lgamma(a + 1)) for a in powers)
-    return sum(terms) + freedom % 2 * math.erfc(math.sqrt(x / 2))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxburr.analysis.cautions.exposure import Floats, Spells, chi_square_tail, deviance, totals
+from jaxburr.analysis.cautions.exposure import Floats, Spells, deviance, totals
+from jaxburr.numerics.special import chi_square_tail
 
 # The ages are cut into up to this many stretches, each with at least this many failures.
 _STRETCHES, _LEAST_FAILURES = 10, 4

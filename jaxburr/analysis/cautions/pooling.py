@@ -10,12 +10,12 @@ from jaxburr.analysis.cautions.exposure import (
     Indices,
     Spells,
     Units,
-    chi_square_tail,
     deviance,
     totals,
 )
 from jaxburr.classical.bootstrap.designs import at_risk
 from jaxburr.model.data.columns import Column, Labels, label
+from jaxburr.numerics.special import chi_square_tail
 
 # For all columns together.
 _FALSE_ALARMS = 0.012

@@ -28,7 +28,7 @@ from jaxburr.classical.effort import FAST, FINE, STANDARD
 from jaxburr.classical.estimates import delta_method
 from jaxburr.classical.existence import Maximum
 from jaxburr.classical.quick import has_one_start
-from jaxburr.classical.results import Interval, settle, whole_number
+from jaxburr.classical.results import Interval, check_seed, settle, whole_number
 from jaxburr.classical.search import search_work
 from jaxburr.compiling.kernel import How, bounded_job, kernel, tier_for
 from jaxburr.compiling.record import Record, is_valid, static
@@ -115,7 +115,7 @@ def interval(
             "a bootstrap interval has no derivative: call it outside jit, vmap and grad"
         )
     count, shape = sample_count(plan.samples, request.level), common_shape(phi, request)
-    batches = _batches(parent, plan, count, whole_number(plan.seed, "seed", 0, 2**63 - 1))
+    batches = _batches(parent, plan, count, int(check_seed(plan.seed)))
     if int(parent.optimum.status):
         status = settle(np.full(shape, int(parent.optimum.status), np.int32), throw, what)
         return BootstrapInterval(np.full(shape, np.nan), np.full(shape, np.nan), status)

@@ -13,7 +13,8 @@ from jaxburr.compiling.record import Record, static
 from jaxburr.compiling.types import Array, Integer, Real
 from jaxburr.model import sampling
 from jaxburr.model.base import NO_COLUMNS, Distribution, Model
-from jaxburr.model.composite.modes import lefts_have_modes, with_modes
+from jaxburr.model.composite.modes import with_modes
+from jaxburr.model.covariates.binding import lefts_have_modes
 from jaxburr.model.data import Data, from_log_records, terms_of
 from jaxburr.model.likelihood import Intervals, Lefts, Points, Terms
 

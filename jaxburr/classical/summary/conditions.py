@@ -11,7 +11,7 @@ from jaxburr.model.base import Model
 from jaxburr.model.composite.functionals import At
 from jaxburr.model.covariates.binding import units_by_row
 from jaxburr.model.data import Data
-from jaxburr.model.data.columns import Column, Labels, label
+from jaxburr.model.data.columns import Column, Labels, described
 from jaxburr.model.data.sample import column_of, columns_of
 from jaxburr.model.functionals import Functional, FunctionalLike, Quantile
 
@@ -147,10 +147,6 @@ def remarks(model: type[Model], conditions: Conditions) -> list[str]:
     if conditions.tests:
         found.append("An acceleration factor is the median life in use over that at its condition.")
     return found
-
-
-def described(row: Mapping[str, Value]) -> str:
-    return ", ".join(f"{name}={label(value)}" for name, value in row.items())
 
 
 def _numbers(column: Column) -> np.ndarray:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxburr.classical.results import check_seed
 from jaxburr.compiling.kernel import How, bounded_job, kernel, tier_for
 from jaxburr.compiling.record import replace
 from jaxburr.compiling.types import Array, Integer
@@ -17,7 +18,7 @@ from jaxburr.study.estimators.likelihood import MLE
 from jaxburr.study.kernel.replicate import simulate
 from jaxburr.study.plan import Plan
 from jaxburr.study.schemes.base import Scheme, rounded_up
-from jaxburr.study.study import Study, check_seed, plan_of
+from jaxburr.study.study import Study, plan_of
 
 # The rows of all samples in one call.
 _BLOCK = 2**16

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxburr.analysis.common import require_concrete, rounded, whole_number
+from jaxburr.classical.results import check_seed
 from jaxburr.classical.summary.document import Block
 from jaxburr.compiling.kernel import bounded_job, kernel
 from jaxburr.compiling.record import ranges_of, replace
@@ -29,7 +30,7 @@ from jaxburr.study.estimators.base import Procedure
 from jaxburr.study.plan import Drawn, FromPrior
 from jaxburr.study.running.runner import progress_bar
 from jaxburr.study.schemes.standard import Progressive
-from jaxburr.study.study import Study, check_seed, plan_of
+from jaxburr.study.study import Study, plan_of
 
 # All plans race if they are at most this many. Otherwise about so many simple ones do.
 _ALL, _SHORTLIST = 10_000, 2_000

@@ -104,16 +104,20 @@ class Temperatures:
 
     def warn(self, is_hot: bool) -> None:
         for is_kelvin, low, high in self._seen:
+            if is_kelvin and low < _COLD:
+                problem, other = "arrhenius_kelvin() takes kelvin", "arrhenius"
+            elif not is_kelvin and low >= _HOT and not is_hot:
+                problem, other = "arrhenius() takes degrees Celsius", "arrhenius_kelvin"
+            else:
+                continue
             span = f"{low:g}" if low == high else f"{low:g} to {high:g}"
-            if low < _COLD if is_kelvin else low >= _HOT and not is_hot:
-                given, other = ("arrhenius", "arrhenius_kelvin")[:: -1 if is_kelvin else 1]
-                units = ("degrees Celsius", "kelvin")[:: -1 if is_kelvin else 1]
-                warnings.warn(
-                    f"{given}() takes {units[0]}, and {span} looks like {units[1]}: if it is, "
-                    f"convert it or write {other}().",
-                    EstimationWarning,
-                    stacklevel=2,
-                )
+            unit = "degrees Celsius" if is_kelvin else "kelvin"
+            warnings.warn(
+                f"{problem}, and {span} looks like {unit}: if it is, convert it or write "
+                f"{other}().",
+                EstimationWarning,
+                stacklevel=2,
+            )
 
     def _reciprocal(self, is_kelvin: bool, given: Any) -> Array:
         kelvin = given if is_kelvin else given + ZERO_CELSIUS

@@ -19,7 +19,7 @@ from jaxburr.model.checks import namespace
 from jaxburr.model.composite.competing import System
 from jaxburr.model.composite.races import COST, wins
 from jaxburr.model.covariates.binding import family_at, question_rows
-from jaxburr.model.data.columns import as_columns, label, listing
+from jaxburr.model.data.columns import as_columns, described, label, listing
 from jaxburr.model.functionals import Functional, FunctionalLike, as_functional
 from jaxburr.numerics.arrays import map_elements
 
@@ -66,7 +66,7 @@ class At(Functional):
 
     def label(self) -> str:
         name = self.phi.label() if isinstance(self.phi, Functional) else self.phi
-        return f"{name if isinstance(name, str) else 'value'} at {_described(self.row)}"
+        return f"{name if isinstance(name, str) else 'value'} at {described(self.row)}"
 
     def for_model(self, model: type[Model]) -> Functional:
         rows = Rows.of(model, self.row)
@@ -173,7 +173,7 @@ class Exceeds(Functional):
         return _evaluated(self.for_model(type(model)), model)
 
     def label(self) -> str:
-        return f"P({_described(self.first)} outlasts {_described(self.second)})"
+        return f"P({described(self.first)} outlasts {described(self.second)})"
 
     def for_model(self, model: type[Model]) -> Functional:
         return _Outlasts(
@@ -274,11 +274,6 @@ def _values(phi: Functional, instances: Model) -> Array:
 def _as_row(row: Any) -> dict[str, Any]:
     as_columns(row)
     return dict(row) if isinstance(row, Mapping) else {x: row[x].to_numpy() for x in row.columns}
-
-
-def _described(row: Mapping[str, Any]) -> str:
-    shown = lambda x: "..." if is_traced(x) or np.ndim(x) else label(np.asarray(x).item())
-    return ", ".join(f"{name}={shown(x)}" for name, x in row.items())
 
 
 def _common(*shapes: tuple[int, ...]) -> tuple[int, ...]:

@@ -19,11 +19,6 @@ from jaxburr.model.likelihood import MODE, Terms
 _STREAM = np.uint32(2**32 - 2)
 
 
-def lefts_have_modes(scheme: str) -> bool:
-    """Whether the left-censored terms of such a sample are failures that someone examined."""
-    return scheme not in ("progressive", "lower_records")
-
-
 def for_each_mode(terms: Terms, count: int) -> Terms:
     """With every term for failures within bounds, and its row, `count` times in succession."""
     repeated = lambda tree: jax.tree.map(lambda x: namespace(x).repeat(x, count, 0), tree)

@@ -25,8 +25,8 @@ from jaxburr.model.data.columns import (
 )
 from jaxburr.model.data.sample import (
     Data,
+    View,
     column_of,
-    columns_of,
     origins_of,
     row_error,
     samples_of,
@@ -76,11 +76,12 @@ class Template:
 ModelLike = type[Model] | Template
 
 
-class Complete(Mapping[str, Column]):
+class Complete(View[Column]):
     """The columns of a sample, as a model may use them: with a value for every unit."""
 
     def __init__(self, data: Data) -> None:
-        self._data, self._checked = data, set[str]()
+        super().__init__(data)
+        self._checked = set[str]()
 
     def __getitem__(self, name: str) -> Column:
         column = column_of(self._data, name)
@@ -97,15 +98,6 @@ class Complete(Mapping[str, Column]):
             _check_alike(sample, name)
         self._checked.add(name)
         return column
-
-    def __contains__(self, name: object) -> bool:
-        return name in columns_of(self._data)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(columns_of(self._data))
-
-    def __len__(self) -> int:
-        return len(columns_of(self._data))
 
 
 def bound(model: ModelLike, data: Data) -> type[Model]:
@@ -153,7 +145,8 @@ def terms_for(model: type[Model], data: Data, rows: Row | None = None) -> Terms:
     rows = encoded(model, data) if rows is None else rows
     if not rows and model.mode_column is None:
         return terms
-    modes = None if model.mode_column is None else _modes(model, data)
+    failures = [] if model.mode_column is None else _failures(data)
+    modes = _modes(model, data, failures) if failures else None
 
     def beside(kind: int) -> Row | None:
         part, origin = terms.parts[kind], origins_of(data)[kind]
@@ -162,7 +155,7 @@ def terms_for(model: type[Model], data: Data, rows: Row | None = None) -> Terms:
         is_in_order = not is_traced(origin) and np.array_equal(origin, np.arange(data.n_rows))
         row = dict(rows if is_in_order else jax.tree.map(lambda x: take(x, origin), rows))
         if modes is not None:
-            failed = _failures(data)[kind]
+            failed = failures[kind]
             row[MODE] = namespace(failed, modes, origin).where(failed, take(modes, origin), -1.0)
         return row
 
@@ -243,19 +236,18 @@ def _failures(data: Data) -> list[Any]:
     found = [points.hazard > 0, lefts and lefts.weight > 0, intervals and intervals.weight > 0]
     if lefts is not None:
         samples = [(terms_of(x).lefts, x.scheme) for x in samples_of(data)]
-        # The failures that come unobserved before a progressive sample have none.
-        own = [np.full(x.y.size, scheme != "progressive") for x, scheme in samples if x]
+        own = [np.full(x.y.size, lefts_have_modes(scheme)) for x, scheme in samples if x]
         found[1] &= np.concatenate(own)
     return found
 
 
-def _modes(model: type[Model], data: Data) -> Array:
+def _modes(model: type[Model], data: Data, failures: Sequence[Any]) -> Array:
     """For each row as given, the place of its mode among the model's, or -1."""
     name = str(model.mode_column)
     labels = as_labels(column_of(data, name))
     places = [model.modes.index(x) if x in model.modes else -1.0 for x in labels.levels]
     codes = take(np.array([*places, -1.0]), labels.codes)
-    pairs = zip(origins_of(data), _failures(data), strict=True)
+    pairs = zip(origins_of(data), failures, strict=True)
     failed = _added_up([(at, x * 1.0) for at, x in pairs if at is not None], data.n_rows)
     if concrete(failed) is not None and not is_traced(codes):
         for row in np.flatnonzero((np.asarray(failed) > 0) & (codes < 0))[:1]:
@@ -279,3 +271,8 @@ def _check_alike(sample: Data, name: str) -> None:
             "does not say what its running units had: give each sample its own scheme with "
             "jb.data.groups, or one row a unit with jb.data.from_events"
         )
+
+
+def lefts_have_modes(scheme: str) -> bool:
+    """Whether the left-censored terms of such a sample are failures that someone examined."""
+    return scheme not in ("progressive", "lower_records")

@@ -225,3 +225,9 @@ def _same(a: Column, b: Column) -> bool:
     if isinstance(a, Labels) or isinstance(b, Labels):
         return False
     return np.array_equal(a, b, equal_nan=True)
+
+
+def described(row: Mapping[str, Any]) -> str:
+    """A row in words, as "celsius=50, lot=a"."""
+    shown = lambda x: "..." if is_traced(x) or np.ndim(x) else label(np.asarray(x).item())
+    return ", ".join(f"{name}={shown(x)}" for name, x in row.items())

@@ -16,7 +16,6 @@ from jaxburr.model.data.sample import (
     columns_of,
     origins_of,
     samples_of,
-    subset,
     terms_of,
 )
 from jaxburr.model.likelihood import Terms
@@ -62,12 +61,6 @@ def joined(parts: Sequence[Data]) -> Data:
     data = Data(Terms(*kinds), "groups", tuple(origins), int(starts[-1]), _samples=bare)  # type: ignore[arg-type]
     names = dict.fromkeys(name for part in parts for name in columns_of(part))
     return data.with_columns({name: _joined_column(parts, name) for name in names})
-
-
-def split(data: Data, by: str) -> dict[str, Data]:
-    """The rows at each level of a column. Those where it is missing are left out."""
-    labels = as_labels(column_of(data, by)).in_use()
-    return {level: subset(data, np.asarray(labels == level)) for level in labels.levels}
 
 
 def _joined_column(parts: Sequence[Data], name: str) -> Column:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,8 @@ from jaxburr.model.data.columns import (
     take,
 )
 from jaxburr.model.likelihood import Points, Terms
+
+T = TypeVar("T")
 
 
 class Data(Record):
@@ -286,17 +288,11 @@ def _with_rows_of(source: Data, data: Data, rows: np.ndarray) -> Data:
     return replace(data, _table=source._table and source._table.taken(rows), _traced=traced)
 
 
-class _Shown(Mapping[str, Array]):
+class View(Mapping[str, T]):
+    """The columns of a sample, each in the form that a subclass gives it."""
+
     def __init__(self, data: Data) -> None:
         self._data = data
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self:
-            raise KeyError(name)
-        column = column_of(self._data, name)
-        if is_traced(column):
-            return column.codes if isinstance(column, Labels) else column
-        return column.texts() if isinstance(column, Labels) else np.array(column)
 
     def __contains__(self, name: object) -> bool:
         return name in columns_of(self._data)
@@ -306,6 +302,16 @@ class _Shown(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(columns_of(self._data))
+
+
+class _Shown(View[Array]):
+    def __getitem__(self, name: str) -> Array:
+        if name not in self:
+            raise KeyError(name)
+        column = column_of(self._data, name)
+        if is_traced(column):
+            return column.codes if isinstance(column, Labels) else column
+        return column.texts() if isinstance(column, Labels) else np.array(column)
 
     def __repr__(self) -> str:
         return repr(dict(self))

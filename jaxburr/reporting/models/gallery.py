@@ -5,10 +5,10 @@ import numpy as np
 from jaxburr.bayes.posterior import Posterior
 from jaxburr.classical.fit import Fit
 from jaxburr.classical.summary import conditions as at
-from jaxburr.classical.summary.conditions import Condition, Conditions, described
+from jaxburr.classical.summary.conditions import Condition, Conditions
 from jaxburr.errors import DataError, EstimationError, Status
 from jaxburr.model.covariates.binding import question_rows
-from jaxburr.model.data.columns import Labels
+from jaxburr.model.data.columns import Labels, described
 from jaxburr.model.data.sample import column_of
 from jaxburr.reporting import curves
 from jaxburr.reporting.models import plots, rows

@@ -7,12 +7,14 @@ import numpy as np
 
 from jaxburr.analysis.cautions.exposure import Floats, Units, model_clock, units_of
 from jaxburr.bayes.posterior import Posterior
-from jaxburr.classical.summary.conditions import Condition, described
+from jaxburr.classical.summary.cells import percent
+from jaxburr.classical.summary.conditions import Condition
 from jaxburr.classical.summary.quantities import observed_span
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model
 from jaxburr.model.composite.functionals import At
 from jaxburr.model.data import Data
+from jaxburr.model.data.columns import described
 from jaxburr.model.data.sample import column_of
 from jaxburr.model.functionals import Quantile, Reliability
 from jaxburr.reporting import canvas, paper
@@ -76,7 +78,7 @@ def life_stress(
         lower, median, upper = at_rows.quantiles(
             post, At(Quantile(p), held | {name: x}), _ps(level)
         ).T
-        ax.plot(x, median, color=colour, label=f"{title}, {canvas.percent(level)} band")
+        ax.plot(x, median, color=colour, label=f"{title}, {percent(level)} band")
         ax.fill_between(x, lower, upper, color=colour, alpha=0.15, lw=0)
     for n, use in enumerate(uses):
         ax.axvline(use, color=canvas.GREEN, linestyle="--", label=None if n else "use condition")

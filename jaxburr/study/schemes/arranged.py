@@ -11,7 +11,8 @@ from jaxburr.compiling.record import Record, replace, static
 from jaxburr.compiling.types import Array
 from jaxburr.model.base import Model, Row
 from jaxburr.model.checks import namespace
-from jaxburr.model.composite.modes import lefts_have_modes, with_modes
+from jaxburr.model.composite.modes import with_modes
+from jaxburr.model.covariates.binding import lefts_have_modes
 from jaxburr.model.data import Data, terms_of
 from jaxburr.model.data.columns import take
 from jaxburr.model.likelihood import Terms

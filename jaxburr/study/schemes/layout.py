@@ -13,8 +13,15 @@ from jaxburr.compiling.types import Array
 from jaxburr.errors import DataError
 from jaxburr.model.base import Model, Row
 from jaxburr.model.checks import namespace
-from jaxburr.model.composite.modes import for_each_mode, lefts_have_modes
-from jaxburr.model.covariates.binding import ModelLike, Template, bound, encoded, family_at
+from jaxburr.model.composite.modes import for_each_mode
+from jaxburr.model.covariates.binding import (
+    ModelLike,
+    Template,
+    bound,
+    encoded,
+    family_at,
+    lefts_have_modes,
+)
 from jaxburr.model.covariates.frame import Frame
 from jaxburr.model.data import Data, complete, terms_of
 from jaxburr.model.data.columns import Column, Labels, listing, shape_of, take
