@@ -253,7 +253,7 @@ def total(x: Real, weights: Array | None = None) -> Array:
 
 def chi_square_tail(x: float, freedom: int) -> float:
     """As SciPy's `chi2.sf`, whose import would take longer than its callers do."""
-    if x <= 0:
+    if x / 2 <= 0:  # half of the least float is 0
         return 1.0
     powers = np.arange(freedom % 2 / 2, freedom / 2)
     terms = (math.exp(a * math.log(x / 2) - x / 2 - math.lgamma(a + 1)) for a in powers)
