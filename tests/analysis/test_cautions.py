@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -47,6 +47,7 @@ def inspected(t, ages):
 
 
 @given(st.floats(0, 300), st.integers(1, 25))
+@example(5e-324, 2)
 def test_the_chi_square_tail(x, freedom):
     assert chi_square_tail(x, freedom) == pytest.approx(stats.chi2.sf(x, freedom), 1e-9)
 
